@@ -1,5 +1,7 @@
 //! Rows gathered into Arrow arrays, and the records that could not be rows.
 
+use std::ops::Range;
+
 use arrow_array::{Int64Array, StringArray};
 use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 
@@ -8,6 +10,10 @@ use crate::Error;
 const MAX_RECORDS: usize = 16 << 10;
 const MAX_CELLS: usize = 2 << 20;
 pub(crate) const MAX_BYTES: usize = 8 << 20;
+/// Most cells are shorter, and a copy of this constant size is two moves rather than a call.
+const SHORT_CELL: usize = 32;
+/// In a column of numbers and codes, one move does.
+const TINY_CELL: usize = 8;
 
 /// A stretch of a file. Every array has the same length, which may be zero.
 #[derive(Debug)]
@@ -26,6 +32,32 @@ pub struct Malformed {
     pub rule: &'static str,
     pub message: String,
     pub raw: String,
+}
+
+/// A cell's place in some text.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Span {
+    start: u32,
+    end: u32,
+}
+
+impl Span {
+    /// The text must be shorter than 4 GiB.
+    #[inline]
+    pub(crate) fn new(start: usize, end: usize) -> Self {
+        let (start, end) = (start as u32, end as u32);
+        Self { start, end }
+    }
+
+    #[inline]
+    pub(crate) fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    #[inline]
+    fn len(self) -> usize {
+        (self.end - self.start) as usize
+    }
 }
 
 /// One column's text, end to end.
@@ -48,15 +80,45 @@ impl ColumnBuilder {
     #[inline]
     pub(crate) fn push_range(&mut self, text: &[u8], start: usize, end: usize) {
         let length = self.bytes.len() + (end - start);
-        // Most cells are short, and a copy of constant size is two moves rather than a call.
-        match text[start..].first_chunk::<32>() {
-            Some(block) if end - start <= 32 => {
+        match text[start..].first_chunk::<SHORT_CELL>() {
+            Some(block) if end - start <= SHORT_CELL => {
                 self.bytes.extend_from_slice(block);
                 self.bytes.truncate(length);
             }
             _ => self.bytes.extend_from_slice(&text[start..end]),
         }
         self.offsets.push(length as i32);
+    }
+
+    /// Adds these cells of `text`, which do not overlap.
+    pub(crate) fn push_spans(&mut self, text: &[u8], cells: &[Span]) {
+        let lengths = cells.iter().map(|cell| cell.end - cell.start);
+        let (total, bits) = lengths.fold((0, 0), |(total, bits), length| {
+            (total + length, bits | length)
+        });
+        let length = self.bytes.len() + total as usize;
+        match bits as usize {
+            ..TINY_CELL => self.copy_cells::<TINY_CELL>(text, cells, length),
+            _ => self.copy_cells::<SHORT_CELL>(text, cells, length),
+        }
+    }
+
+    /// `length` is that of all the column's text afterwards.
+    #[inline(never)]
+    fn copy_cells<const BLOCK: usize>(&mut self, text: &[u8], cells: &[Span], length: usize) {
+        let mut at = self.bytes.len();
+        self.bytes.resize(length + BLOCK, 0);
+        let bytes = self.bytes.as_mut_slice();
+        self.offsets.extend(cells.iter().map(move |cell| {
+            let start = cell.range().start;
+            match text.get(start..start + BLOCK) {
+                Some(block) if cell.len() <= BLOCK => bytes[at..at + BLOCK].copy_from_slice(block),
+                _ => copy_exactly(&text[cell.range()], &mut bytes[at..]),
+            }
+            at += cell.len();
+            at as i32
+        }));
+        self.bytes.truncate(length);
     }
 
     pub(crate) fn push(&mut self, cell: &[u8]) {
@@ -71,18 +133,27 @@ impl ColumnBuilder {
 
     fn take(&mut self) -> Result<StringArray, Error> {
         let rows = self.offsets.len() - 1;
-        let next = Self::with_capacity(rows, self.bytes.len() + self.bytes.len() / 8);
+        let next = Self::with_capacity(rows, self.bytes.len() + self.bytes.len() / 8 + SHORT_CELL);
         let Self { bytes, offsets } = std::mem::replace(self, next);
         if i32::try_from(bytes.len()).is_err() {
             return Err(Error::rejected(
                 "a value is too long to store: the most is 2 GiB",
             ));
         }
-        let filled = BooleanBuffer::collect_bool(rows, |row| offsets[row] != offsets[row + 1]);
-        let nulls = Some(NullBuffer::new(filled)).filter(|nulls| nulls.null_count() > 0);
+        // With no early exit, this first look is vectorised.
+        let pairs = offsets.iter().zip(&offsets[1..]);
+        let has_empty = pairs.fold(false, |found, (start, end)| found | (start == end));
+        let filled = || BooleanBuffer::collect_bool(rows, |row| offsets[row] != offsets[row + 1]);
+        let nulls = has_empty.then(|| NullBuffer::new(filled()));
         StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)
             .map_err(|error| Error::rejected(format!("the file is not text: {error}")))
     }
+}
+
+/// Out of line, or the compiler merges it with the copy of constant size, into one call for both.
+#[inline(never)]
+fn copy_exactly(cell: &[u8], room: &mut [u8]) {
+    room[..cell.len()].copy_from_slice(cell);
 }
 
 /// Gathers a chunk. A row is one cell pushed to each of `columns`, and then `end_row`.
@@ -117,6 +188,19 @@ impl ChunkBuilder {
         self.bytes += bytes;
     }
 
+    /// As `end_row`, for rows on consecutive lines.
+    pub(crate) fn end_rows(&mut self, first_line: u64, rows: usize, bytes: usize) {
+        let first_line = first_line as i64;
+        self.lines.extend(first_line..first_line + rows as i64);
+        self.bytes += bytes;
+    }
+
+    /// How many more records it takes, if they are short.
+    pub(crate) fn room(&self) -> usize {
+        self.max_records
+            .saturating_sub(self.lines.len() + self.malformed.len())
+    }
+
     pub(crate) fn refuse(&mut self, record: Malformed) {
         self.bytes += record.raw.len();
         self.malformed.push(record);
@@ -124,7 +208,7 @@ impl ChunkBuilder {
 
     #[inline]
     pub(crate) fn is_full(&self) -> bool {
-        self.lines.len() + self.malformed.len() >= self.max_records || self.bytes >= MAX_BYTES
+        self.room() == 0 || self.bytes >= MAX_BYTES
     }
 
     /// What has been gathered since the last call, if anything.

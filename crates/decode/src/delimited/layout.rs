@@ -43,6 +43,16 @@ pub(super) struct Layout {
 }
 
 impl Layout {
+    /// Whether `cell` is what the header has in this column.
+    #[inline]
+    pub(super) fn is_name(&self, column: usize, cell: &[u8]) -> bool {
+        let cell = cell.trim_ascii();
+        // A header that was pasted in again may have brought its byte-order mark along.
+        let unmarked = cell.strip_prefix("\u{feff}".as_bytes());
+        let cell = unmarked.filter(|_| column == 0).unwrap_or(cell);
+        cell.eq_ignore_ascii_case(self.headers[column].as_bytes())
+    }
+
     /// Leaves the window at the first record after the header.
     pub(super) fn detect(window: &mut Window, options: &ReadOptions) -> Result<Self, Error> {
         window.fill(SAMPLE_BYTES)?;

@@ -2,7 +2,7 @@
 //!
 //! `layout` decides how to read the file from a `sample` of its start, with the help of `dialect`,
 //! `header` and `profile`. `records` then cuts it up with the `scanner`, and this module makes each
-//! record a row or gives the reason why not.
+//! record a row or gives the reason why not. Runs of `simple` records skip most of that.
 
 mod dialect;
 mod header;
@@ -13,16 +13,18 @@ mod records;
 mod reference;
 mod sample;
 mod scanner;
+mod simple;
 mod summary;
 mod totals;
 
 use std::borrow::Cow;
 
-use self::layout::Padding;
+use self::layout::{Layout, Padding};
 use self::profile::Shape;
 use self::records::{Record, Records};
 use self::scanner::Dialect;
-use self::summary::{is_remark, is_underline, is_units_row};
+use self::simple::{Row, Run};
+use self::summary::{is_label, is_remark, is_underline, is_units_row};
 use self::totals::Totals;
 use crate::chunk::ChunkBuilder;
 use crate::names::distinct_names;
@@ -64,6 +66,7 @@ impl Occurrences {
 pub(crate) struct Delimited {
     options: ReadOptions,
     records: Records,
+    run: Run,
     columns: Vec<String>,
     is_first_record: bool,
     /// Whether a blank row stands between the latest row of data and here.
@@ -86,6 +89,7 @@ impl Delimited {
             options: options.clone(),
             columns: distinct_names(&layout.headers[..width]),
             records,
+            run: Run::new(width),
             is_first_record: true,
             is_set_apart: false,
             totals: Totals::new(package),
@@ -156,18 +160,9 @@ impl Delimited {
     #[inline]
     fn repeats_header(&self) -> bool {
         let (fields, layout) = (self.records.fields(), &self.records.layout);
-        // From the last column, since the first may have brought a byte-order mark along.
-        let is_name = |index: usize| {
-            let cell = self.records.bytes(&fields[index]).trim_ascii();
-            let cell = if index == 0 {
-                cell.strip_prefix("\u{feff}".as_bytes()).unwrap_or(cell)
-            } else {
-                cell
-            };
-            cell.eq_ignore_ascii_case(layout.headers[index].as_bytes())
-        };
+        let is_name = |index: usize| layout.is_name(index, self.records.bytes(&fields[index]));
         fields.len() >= layout.required
-            && (0..layout.required).rev().all(is_name)
+            && (0..layout.required).all(is_name)
             && (layout.required > 1 || layout.profile.has_figures())
             && layout
                 .headers
@@ -253,6 +248,54 @@ impl Delimited {
         (is_one_line && has_no_extra && cells.len() == layout.headers.len()).then_some(cells)
     }
 
+    /// Adds the next record, as a row or as malformed. False at the end of the file.
+    #[inline]
+    fn add_record(&mut self, chunk: &mut ChunkBuilder) -> Result<bool, Error> {
+        let Some(record) = self.records.next()? else {
+            return Ok(false);
+        };
+        if let Some((rule, message)) = self.judge(record)? {
+            let Some(cells) = self
+                .reread_with_escapes(record)
+                .filter(|_| rule::marks_damage(rule))
+            else {
+                let raw = String::from_utf8_lossy(self.records.raw(record)).into_owned();
+                chunk.refuse(Malformed {
+                    line: record.line,
+                    rule,
+                    message,
+                    raw,
+                });
+                return Ok(true);
+            };
+            chunk
+                .columns
+                .iter_mut()
+                .zip(cells)
+                .for_each(|(column, cell)| column.push(cell.as_bytes()));
+            self.late_escapes.record(record.line);
+        } else {
+            self.push_row(chunk);
+        }
+        chunk.end_row(record.line, record.len());
+        Ok(true)
+    }
+
+    /// Adds the next records for as long as they are simple, and sure to pass [`Self::judge`].
+    fn add_simple_rows(&mut self, chunk: &mut ChunkBuilder) {
+        let (line, start) = (self.records.window.line(), self.records.window.start());
+        self.records
+            .next_run(&mut self.run, chunk.room(), is_plainly_data);
+        if self.run.records == 0 {
+            return;
+        }
+        for (index, column) in chunk.columns.iter_mut().enumerate() {
+            column.push_spans(self.records.window.buffer(), self.run.column(index));
+        }
+        chunk.end_rows(line, self.run.records, self.run.end - start);
+        self.is_set_apart = false;
+    }
+
     #[inline]
     fn push_row(&self, chunk: &mut ChunkBuilder) {
         let (text, fields) = (self.records.window.buffer(), self.records.fields());
@@ -275,34 +318,10 @@ impl Table for Delimited {
     }
 
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error> {
-        while !chunk.is_full() {
-            let Some(record) = self.records.next()? else {
-                break;
-            };
-            if let Some((rule, message)) = self.judge(record)? {
-                let Some(cells) = self
-                    .reread_with_escapes(record)
-                    .filter(|_| rule::marks_damage(rule))
-                else {
-                    let raw = String::from_utf8_lossy(self.records.raw(record)).into_owned();
-                    chunk.refuse(Malformed {
-                        line: record.line,
-                        rule,
-                        message,
-                        raw,
-                    });
-                    continue;
-                };
-                chunk
-                    .columns
-                    .iter_mut()
-                    .zip(cells)
-                    .for_each(|(column, cell)| column.push(cell.as_bytes()));
-                self.late_escapes.record(record.line);
-            } else {
-                self.push_row(chunk);
+        while !chunk.is_full() && self.add_record(chunk)? {
+            if !chunk.is_full() {
+                self.add_simple_rows(chunk);
             }
-            chunk.end_row(record.line, record.len());
         }
         Ok(())
     }
@@ -330,6 +349,20 @@ impl Table for Delimited {
         detected.notes.extend_from_slice(&layout.doubts);
         detected.notes.extend(notes.into_iter().flatten());
     }
+}
+
+/// Whether a record of the right width, away from both ends of the file, can be neither blank, nor
+/// the header again, nor totals.
+#[inline]
+fn is_plainly_data(layout: &Layout, text: &[u8], cells: Row) -> bool {
+    let mut values = cells.map(|cell| &text[cell.range()]);
+    values
+        .clone()
+        .next()
+        .is_some_and(|first| !layout.is_name(0, first))
+        && values
+            .find(|value| !value.is_empty())
+            .is_some_and(|first| !is_blank(first) && !is_label(first))
 }
 
 /// White space counts as nothing, and so do the NULs and Ctrl-Z that old writers end a file with.

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::is_blank;
 use super::layout::Layout;
 use super::scanner::{Field, Scan, Scanner};
+use super::simple::{Row, Run};
 use crate::unpack::Package;
 use crate::window::{Window, count_lines, line_end};
 use crate::{Error, ReadOptions};
@@ -177,6 +178,24 @@ impl Records {
             }
             after_blank = true;
         }
+    }
+
+    /// Reads on into `run`, for as long as records are simple and `accepts` them. None of them is
+    /// near the end or over the limit.
+    #[inline]
+    pub(super) fn next_run(
+        &mut self,
+        run: &mut Run,
+        most: usize,
+        accepts: impl Fn(&Layout, &[u8], Row) -> bool,
+    ) {
+        let (text, start) = (self.window.buffer(), self.window.start());
+        let horizon = text.len().saturating_sub(TAIL_BYTES + 1);
+        let text = &text[..horizon.min(start.saturating_add(self.limit))];
+        run.scan(&self.scanner, text, start, most, |cells| {
+            accepts(&self.layout, text, cells)
+        });
+        self.window.consume(run.end - start, run.records as u64);
     }
 
     /// Tells a record of several lines from several records between two stray quotes, and gives a

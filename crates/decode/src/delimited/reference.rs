@@ -1,7 +1,13 @@
-//! The grammar again, written plainly a byte at a time, to check the scanner against.
+//! The grammar again, written plainly a byte at a time, to check the scanner and its short cut against.
 
+use super::Delimited;
 use super::scanner::{Dialect, Scan, Scanner};
+use super::simple::Run;
+use crate::chunk::ChunkBuilder;
+use crate::reader::Table;
+use crate::unpack::Package;
 use crate::window::line_end;
+use crate::{Detected, ReadOptions};
 
 /// A record's cells and where the next one starts, or the place of the quote that broke it.
 type Outcome = Result<(Vec<String>, usize), usize>;
@@ -155,6 +161,7 @@ fn the_scanner_agrees_with_the_plain_reader_wherever_the_text_is_cut() {
         "é",
         "some longer text",
     ];
+    let mut simple = 0;
     for seed in 0..3000 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let dialect = Dialect {
@@ -200,7 +207,76 @@ fn the_scanner_agrees_with_the_plain_reader_wherever_the_text_is_cut() {
                     assert_eq!(early, expected, "cut at {cut}, {context}");
                 }
             }
+            let width = expected.as_ref().map_or(1, |(cells, _)| cells.len());
+            for width in [width, width + 1, 1] {
+                let mut run = Run::new(width);
+                run.scan(&scanner, text, start, 1, |_| true);
+                let cells = (0..width).flat_map(|index| run.column(index));
+                let cells: Vec<_> = cells.map(|cell| string[cell.range()].to_owned()).collect();
+                if run.records > 0 {
+                    assert_eq!(Ok((cells, run.end)), expected, "{context}");
+                    simple += 1;
+                }
+            }
             start = next;
         }
+    }
+    assert!(simple > 3000, "{simple}");
+}
+
+#[test]
+fn a_file_reads_the_same_without_the_short_cut() {
+    const CELLS: [&str; 7] = [
+        "7",
+        "",
+        "1.5",
+        "é",
+        "\"a,b\"",
+        "\"\"",
+        "a cell too long for one short copy",
+    ];
+    const ODDITIES: [&str; 12] = [
+        "id,name,sum",
+        "\u{feff}ID, Name ,sum",
+        "Subtotal,,9",
+        ",Total,9",
+        ",,",
+        " , ,",
+        "",
+        "1,2",
+        "1,2,3,4",
+        "1,\"two\nlines\",3",
+        "1,\"open,3",
+        "1,\"a \"\"b\"\"\",3",
+    ];
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut lines = vec!["id,name,sum".to_owned()];
+        for row in 0..rng.choice([100, 600, 12_000]).unwrap() {
+            let [name, sum] = [(); 2].map(|()| rng.choice(CELLS).unwrap());
+            lines.push(match rng.usize(..40) {
+                0 => rng.choice(ODDITIES).unwrap().to_owned(),
+                _ => format!("{row},{name},{sum}"),
+            });
+        }
+        lines.extend(["".to_owned(), "Source: a survey,,".to_owned()]);
+        let file = lines.join(rng.choice(["\n", "\r\n", "\r"]).unwrap());
+
+        let [quick, plain] = [true, false].map(|takes_short_cut| {
+            let options = ReadOptions::default();
+            let input = Box::new(std::io::Cursor::new(file.clone()));
+            let package = Package::open(input, options.max_expansion).unwrap();
+            let mut table = Delimited::open(&package, &options).unwrap();
+            let mut chunk = ChunkBuilder::new(table.columns().len());
+            if takes_short_cut {
+                table.fill(&mut chunk).unwrap();
+            } else {
+                while table.add_record(&mut chunk).unwrap() {}
+            }
+            let (chunk, mut detected) = (chunk.take().unwrap().unwrap(), Detected::default());
+            table.describe(&mut detected);
+            (chunk.columns, chunk.lines, chunk.malformed, detected)
+        });
+        assert!(quick == plain, "seed {seed}");
     }
 }

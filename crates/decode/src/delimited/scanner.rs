@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 
 /// Stands for a character that the dialect lacks. It never occurs in UTF-8.
-const ABSENT: u8 = 0xff;
+pub(super) const ABSENT: u8 = 0xff;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Dialect {
@@ -126,6 +126,11 @@ impl Scanner {
         self.marks
             .extend(blocks.iter().map(|block| mark(block, signs)));
         self.marks.push(mark(&last, signs));
+    }
+
+    #[inline]
+    pub(super) fn marks_from(&self, start: usize) -> Marks<'_> {
+        Marks::starting_at(&self.marks, start)
     }
 
     /// Scans the record at `start`. `is_last` says that the file ends where `text` does.
@@ -294,7 +299,7 @@ fn mark(block: &[u8; 64], [first, second, third]: [u8; 3]) -> u64 {
 
 /// The positions of the set bits, in order, and then `usize::MAX`.
 #[derive(Clone)]
-struct Marks<'a> {
+pub(super) struct Marks<'a> {
     words: &'a [u64],
     index: usize,
     bits: u64,
@@ -312,7 +317,7 @@ impl<'a> Marks<'a> {
     }
 
     #[inline]
-    fn next(&mut self) -> usize {
+    pub(super) fn next(&mut self) -> usize {
         while self.bits == 0 {
             self.index += 1;
             match self.words.get(self.index) {
