@@ -120,6 +120,12 @@ impl<C: Candidate> Evidence<C> {
         }
     }
 
+    /// Whether some values speak for one candidate, and others against it.
+    pub fn is_contested(&self) -> bool {
+        let speaks = |a: usize, b: usize| self.only[a][b].count > 0;
+        (0..MAX_CANDIDATES).any(|a| (0..a).any(|b| speaks(a, b) && speaks(b, a)))
+    }
+
     /// The candidate that reads the most values, or `None` if the values do not tell any two apart.
     ///
     /// Values that only a rival reads will be refused as invalid, where they can be seen. But they

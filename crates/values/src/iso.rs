@@ -1,7 +1,11 @@
 //! A short cut for `2024-03-04 10:15:00`, the commonest timestamp, in files that have many of each day.
 
+use arrow_array::{Array, StringArray};
+
 use crate::calendar::Day;
 use crate::moment::{Moment, SECOND};
+
+const LENGTH: usize = "2024-03-04 10:15:00".len();
 
 /// Remembers the last date that it read.
 #[derive(Default)]
@@ -11,10 +15,35 @@ pub(crate) struct IsoReader {
 }
 
 impl IsoReader {
+    /// As [`Self::wall_clock`], for a column that has nothing else. Its values then lie at even steps.
+    pub fn all(&mut self, text: &StringArray) -> Option<Vec<i64>> {
+        let offsets = text.value_offsets();
+        let lengths = offsets
+            .iter()
+            .zip(&offsets[1..])
+            .map(|(start, end)| end - start);
+        if text.null_count() > 0
+            || lengths.fold(0, |odd, length| odd | (length ^ LENGTH as i32)) != 0
+        {
+            return None;
+        }
+        let bytes = &text.value_data()[offsets[0] as usize..offsets[text.len()] as usize];
+        let mut times = vec![0; text.len()];
+        for (time, value) in times.iter_mut().zip(bytes.as_chunks().0) {
+            *time = self.read(value)?;
+        }
+        Some(times)
+    }
+
     /// The wall clock in microseconds since 1970. None leaves the text to [`Moment`], which agrees on all others.
     #[inline]
     pub fn wall_clock(&mut self, text: &str) -> Option<i64> {
-        let (date, rest) = text.as_bytes().split_first_chunk::<10>()?;
+        self.read(text.as_bytes().try_into().ok()?)
+    }
+
+    #[inline(always)]
+    fn read(&mut self, text: &[u8; LENGTH]) -> Option<i64> {
+        let (date, rest) = text.split_first_chunk::<10>()?;
         let [b' ' | b'T', time @ ..] = rest else {
             return None;
         };
@@ -27,7 +56,7 @@ impl IsoReader {
         let [hour, _, _, minute, _, _, second, _] =
             (digits * 10 + (digits >> 8)).to_le_bytes().map(i64::from);
         if *date != self.date {
-            (self.date, self.midnight) = (*date, midnight(&text[..10]));
+            (self.date, self.midnight) = (*date, midnight(date));
         }
         self.midnight
             .filter(|_| hour < 24)
@@ -35,9 +64,9 @@ impl IsoReader {
     }
 }
 
-fn midnight(date: &str) -> Option<i64> {
-    let moment = Moment::read(date)
-        .filter(|moment| date.as_bytes()[4] == b'-' && matches!(moment.day, Day::Known(_)))?;
+fn midnight(date: &[u8; 10]) -> Option<i64> {
+    let moment = Moment::read(str::from_utf8(date).ok()?)
+        .filter(|moment| date[4] == b'-' && matches!(moment.day, Day::Known(_)))?;
     moment
         .clock
         .is_none()
@@ -70,5 +99,22 @@ mod tests {
             }
         }
         assert!(read > 20_000, "{read}");
+    }
+
+    #[test]
+    fn a_column_is_read_whole_only_if_each_value_is() {
+        let all = |values: Vec<Option<&str>>| {
+            let column = StringArray::from([vec![Some("skipped")], values].concat());
+            IsoReader::default().all(&column.slice(1, column.len() - 1))
+        };
+        let (first, second) = (Some("1970-01-01 00:00:01"), Some("1970-01-02T00:00:00"));
+        assert_eq!(
+            all(vec![first, second]),
+            Some(vec![SECOND, 86_400 * SECOND])
+        );
+        assert_eq!(all(vec![first, None]), None);
+        assert_eq!(all(vec![first, Some("1970-02-30 00:00:00")]), None);
+        let run_together = vec![Some("1970-01-01 00:00:011"), Some("970-01-01 00:00:01")];
+        assert_eq!(all(run_together), None);
     }
 }

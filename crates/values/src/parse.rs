@@ -7,7 +7,7 @@ use arrow_array::{
     builder::StringBuilder,
     types::{Date32Type, Decimal128Type, Float64Type, Int64Type, TimestampMicrosecondType},
 };
-use arrow_buffer::{NullBuffer, NullBufferBuilder};
+use arrow_buffer::{BooleanBufferBuilder, NullBuffer};
 use chrono_tz::Tz;
 
 use crate::{
@@ -59,10 +59,21 @@ pub fn parse(
             primitive::<Date32Type>(text, spec, |cell| pattern.date(cell))
         }
         (ColumnType::Timestamp, None) => {
-            let mut iso = timezone.is_none().then(IsoReader::default);
+            let mut iso = IsoReader::default();
+            if timezone.is_none()
+                && let Some(times) = iso.all(text)
+            {
+                let times = PrimitiveArray::<TimestampMicrosecondType>::new(times.into(), None);
+                return Parsed {
+                    values: Arc::new(times.with_data_type(spec.column_type.data_type())),
+                    invalid: Vec::new(),
+                };
+            }
             primitive::<TimestampMicrosecondType>(text, spec, |cell| {
-                let quick = iso.as_mut().and_then(|iso| iso.wall_clock(cell));
-                quick.or_else(|| Moment::read(cell)?.timestamp(order, timezone))
+                let quick = timezone.is_none().then(|| iso.wall_clock(cell));
+                quick
+                    .flatten()
+                    .or_else(|| Moment::read(cell)?.timestamp(order, timezone))
             })
         }
         (ColumnType::Timestamp, Some(pattern)) => {
@@ -88,19 +99,23 @@ fn read_cells<T: Default>(
     text: &StringArray,
     mut read: impl FnMut(&str) -> Option<T>,
 ) -> (Vec<T>, Option<NullBuffer>, Vec<usize>) {
-    let mut values = Vec::with_capacity(text.len());
-    let mut nulls = NullBufferBuilder::new(text.len());
-    let mut invalid = Vec::new();
-    for (row, cell) in text.iter().enumerate() {
-        let content = cell.and_then(cell::content);
-        let value = content.and_then(&mut read);
-        if content.is_some() && value.is_none() {
-            invalid.push(row);
-        }
-        nulls.append(value.is_some());
-        values.push(value.unwrap_or_default());
-    }
-    (values, nulls.finish(), invalid)
+    let (mut missing, mut invalid) = (Vec::new(), Vec::new());
+    let value = |row: usize| {
+        let content = cell::content(text.value(row)).filter(|_| text.is_valid(row));
+        content.and_then(&mut read).unwrap_or_else(|| {
+            missing.push(row);
+            invalid.extend(content.map(|_| row));
+            T::default()
+        })
+    };
+    let values = (0..text.len()).map(value).collect();
+    let nulls = (!missing.is_empty()).then(|| {
+        let mut valid = BooleanBufferBuilder::new(text.len());
+        valid.append_n(text.len(), true);
+        missing.iter().for_each(|row| valid.set_bit(*row, false));
+        NullBuffer::new(valid.finish())
+    });
+    (values, nulls, invalid)
 }
 
 /// Shares the input's buffers if no value needs a change.

@@ -75,6 +75,9 @@ impl Survey {
                 let keeps_wall_clock = spec.column_type == ColumnType::Timestamp
                     && self.conventions.timezone.is_none();
                 let mut iso = IsoReader::default();
+                if keeps_wall_clock && iso.all(text).is_some() {
+                    return;
+                }
                 for (cell, times) in cells {
                     if !keeps_wall_clock || iso.wall_clock(cell).is_none() {
                         self.observe_moment(column, spec.column_type, cell, times);
@@ -117,6 +120,14 @@ impl Survey {
                 None => self.orders.decide()?,
             },
         })
+    }
+
+    /// Whether [`Survey::decide`] has to weigh some values against others. If not, it makes no
+    /// difference how many times each was observed.
+    pub fn is_contested(&self) -> bool {
+        let mut marks = self.marks.clone();
+        marks.only(Point, Comma).merge(&self.bare_points);
+        marks.is_contested() || self.orders.is_contested()
     }
 
     /// True only if every value seen is sure to be valid in this notation.

@@ -135,3 +135,46 @@ fn a_file_without_faults_is_known_to_be_clean() {
     let survey = survey("", &columns);
     assert!(survey.is_clean(survey.decide(Some(','), "csv").unwrap()));
 }
+
+#[test]
+fn repeats_change_nothing_unless_values_contest_each_other() {
+    const NUMBERS: [&str; 8] = [
+        "1", "1.5", "1,5", "1.234", "1,234", "1,234.5", "$1.234", "free",
+    ];
+    const DATES: [&str; 6] = [
+        "25/12/2024",
+        "12/25/2024",
+        "03/04/2024",
+        "31/02/24",
+        "24/12/31",
+        "2024-01-02",
+    ];
+    let (mut rng, mut uncontested) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..3000 {
+        let chosen = [&NUMBERS[..], &DATES].map(|all| {
+            let count = rng.usize(1..4);
+            rng.choose_multiple(all.iter().copied(), count)
+        });
+        let [once, often] = [1, 6].map(|most| {
+            let [numbers, dates] = chosen.each_ref().map(|values| {
+                let repeated = values
+                    .iter()
+                    .flat_map(|value| vec![*value; rng.usize(1..=most)]);
+                repeated.collect::<Vec<_>>().join("|")
+            });
+            survey("", &[("double", &numbers), ("date", &dates)])
+        });
+        if once.is_contested() {
+            continue;
+        }
+        uncontested += 1;
+        for (delimiter, format) in [(Some(','), "csv"), (Some(';'), "csv"), (None, "jsonl")] {
+            assert_eq!(
+                once.decide(delimiter, format),
+                often.decide(delimiter, format),
+                "{chosen:?}"
+            );
+        }
+    }
+    assert!(uncontested > 1000, "{uncontested}");
+}
