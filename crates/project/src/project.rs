@@ -26,6 +26,7 @@ const PROJECT_KEYS: &[&str] = &[
     "schedule_timezone",
     "memory_limit",
     "instance_credentials",
+    "plain_encoding",
     "retention",
     "maintenance_schedule",
     "run_retention",
@@ -52,6 +53,8 @@ pub struct Project {
     pub memory_limit: u64,
     /// Whether S3 credentials may come from the machine's role.
     pub instance_credentials: bool,
+    /// Whether new files keep to Parquet's plain and dictionary encodings, for old readers.
+    pub plain_encoding: bool,
     /// How long vacuum keeps the files of old versions.
     pub retention: Duration,
     pub maintenance_schedule: Option<Schedule>,
@@ -123,6 +126,9 @@ impl Project {
             })?,
             instance_credentials: table
                 .read("instance_credentials", Entry::boolean)?
+                .unwrap_or(false),
+            plain_encoding: table
+                .read("plain_encoding", Entry::boolean)?
                 .unwrap_or(false),
             retention: table.read("retention", Entry::duration)?.unwrap_or(7 * DAY),
             run_retention: table

@@ -49,7 +49,23 @@ pub struct Source {
     /// In the order of the file. No two share a name or an alias.
     pub columns: Vec<Column>,
     /// Never empty.
-    files: Vec<GlobMatcher>,
+    files: Vec<Glob>,
+}
+
+#[derive(Clone)]
+struct Glob(GlobMatcher);
+
+impl Glob {
+    fn text(&self) -> &str {
+        self.0.glob().glob()
+    }
+}
+
+impl std::fmt::Debug for Glob {
+    /// Leaves out the matcher's caches, so that equal sources are shown alike.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.text().fmt(f)
+    }
 }
 
 /// What new bytes under a known path do to the old rows.
@@ -83,19 +99,19 @@ pub enum OnInvalid {
 impl Source {
     /// Whether the source takes this path, which is relative to the landing zone.
     pub fn matches(&self, landing_path: &str) -> bool {
-        self.files.iter().any(|glob| glob.is_match(landing_path))
+        self.files.iter().any(|glob| glob.0.is_match(landing_path))
     }
 
     /// The `path` setting, or its default.
     pub fn path(&self) -> &str {
-        self.files[0].glob().glob()
+        self.files[0].text()
     }
 
     /// Whether it might take a Delta table's files from below this folder of the landing zone.
     pub(crate) fn could_take_tables_in(&self, folder: &[String]) -> bool {
         self.files
             .iter()
-            .any(|glob| reaches_tables_in(glob.glob().glob(), folder))
+            .any(|glob| reaches_tables_in(glob.text(), folder))
     }
 
     pub(crate) fn read(entry: Entry<'_>) -> Result<Self, Error> {
@@ -130,14 +146,12 @@ impl Source {
     }
 }
 
-fn matcher(glob: &str) -> Result<GlobMatcher, globset::Error> {
-    Ok(GlobBuilder::new(glob)
-        .literal_separator(true)
-        .build()?
-        .compile_matcher())
+fn matcher(glob: &str) -> Result<Glob, globset::Error> {
+    let glob = GlobBuilder::new(glob).literal_separator(true).build()?;
+    Ok(Glob(glob.compile_matcher()))
 }
 
-fn read_path(entry: Entry<'_>) -> Result<Vec<GlobMatcher>, Error> {
+fn read_path(entry: Entry<'_>) -> Result<Vec<Glob>, Error> {
     let path = entry.text()?.trim_start_matches("./");
     let folder = path.trim_end_matches('/');
     if folder
@@ -168,7 +182,7 @@ fn reaches_tables_in(glob: &str, folder: &[String]) -> bool {
         match parts.next().map(|part| (part, matcher(part))) {
             // A part is not a glob by itself when braces span a `/`.
             Some(("**", _) | (_, Err(_))) => return true,
-            Some((_, Ok(part))) if part.is_match(name) => {}
+            Some((_, Ok(part))) if part.0.is_match(name) => {}
             _ => return false,
         }
     }
