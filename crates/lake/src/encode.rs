@@ -6,16 +6,19 @@
 //! levels, and the comparisons for statistics.
 
 mod column;
+mod delta;
 mod hybrid;
 mod interner;
+mod numbers;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod values;
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::array::{RecordBatch, StringArray};
+use arrow::datatypes::{DataType, SchemaRef};
 use bytes::Bytes;
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
@@ -24,13 +27,30 @@ use parquet::errors::Result;
 use parquet::file::metadata::ParquetMetaData;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
+use serde::{Deserialize, Serialize};
 
 use column::FlatColumn;
 
 const ROW_GROUP_ROWS: usize = 256 << 10;
 const ROW_GROUP_BYTES: usize = 12 << 20;
 
+/// Which of Parquet's encodings new files may use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Encodings {
+    /// Also `DELTA_BINARY_PACKED`, for 64-bit integers and timestamps that hardly repeat.
+    #[default]
+    Compact,
+    /// Only plain and dictionary, for old readers.
+    Plain,
+}
+
+/// Is shown a text column's name and values: each distinct one at least once, and few of the repeats.
+///
+/// The encoder has to find the distinct values anyway, so this is the cheap way to look at all of them.
+pub type Observer<'a> = &'a mut (dyn FnMut(&str, &StringArray) + Send);
+
 pub(crate) struct Encoder {
+    encodings: Encodings,
     schema: SchemaRef,
     file: SerializedFileWriter<Vec<u8>>,
     /// The row group in the making, one for each field. Empty between row groups.
@@ -45,7 +65,7 @@ enum Column {
 }
 
 impl Encoder {
-    pub fn new(schema: SchemaRef) -> Result<Self> {
+    pub fn new(schema: SchemaRef, encodings: Encodings) -> Result<Self> {
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::Chunk)
@@ -57,6 +77,7 @@ impl Encoder {
             Arc::new(properties.build()),
         )?;
         Ok(Self {
+            encodings,
             schema,
             file,
             columns: Vec::new(),
@@ -65,7 +86,11 @@ impl Encoder {
     }
 
     /// Returns the file's next bytes whenever a row group is complete.
-    pub fn write(&mut self, batch: &RecordBatch) -> Result<Option<Bytes>> {
+    pub fn write(
+        &mut self,
+        batch: &RecordBatch,
+        observer: &mut Option<Observer>,
+    ) -> Result<Option<Bytes>> {
         if self.columns.is_empty() {
             self.columns = self.new_columns()?;
         }
@@ -76,7 +101,12 @@ impl Encoder {
             .zip(batch.columns())
         {
             match column {
-                Column::Flat(column) => column.write(array)?,
+                Column::Flat(column) => match observer {
+                    Some(observe) if *field.data_type() == DataType::Utf8 => {
+                        observe(field.name(), &column.write_sifting(array)?);
+                    }
+                    _ => column.write(array)?,
+                },
                 Column::General(writers) => {
                     writers
                         .iter_mut()
@@ -126,7 +156,11 @@ impl Encoder {
                 .find(|leaf| layout.get_column_root_idx(*leaf) != index)
                 .unwrap_or(layout.num_columns());
             leaf = leaves.end;
-            if let Some(column) = FlatColumn::new(field.data_type(), layout.column(leaves.start)) {
+            if let Some(column) = FlatColumn::new(
+                field.data_type(),
+                layout.column(leaves.start),
+                self.encodings,
+            ) {
                 columns.push(Column::Flat(Box::new(column)));
                 continue;
             }

@@ -4,6 +4,7 @@
 //! that snapshot. The commit also publishes the caller's own state, so a table's rows and the record of how they
 //! came to be can never disagree. If anyone else committed first, nothing changes and the caller starts over.
 
+mod bookmark;
 mod commit;
 mod encode;
 mod error;
@@ -22,7 +23,9 @@ mod writer;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+pub use bookmark::Bookmark;
 pub use commit::{Change, Commit, Draft};
+pub use encode::{Encodings, Observer};
 pub use error::{Error, Result};
 pub use log::LogEntry;
 pub use reader::FileReader;
@@ -40,6 +43,7 @@ pub use writer::TableWriter;
 #[derive(Clone, Debug)]
 pub struct Lake {
     store: Store,
+    encodings: Encodings,
     snapshots: Arc<Mutex<HashMap<TableName, Arc<Snapshot>>>>,
 }
 
@@ -47,8 +51,13 @@ impl Lake {
     pub fn new(store: Store) -> Self {
         Self {
             store,
+            encodings: Encodings::default(),
             snapshots: Arc::default(),
         }
+    }
+
+    pub fn with_encodings(self, encodings: Encodings) -> Self {
+        Self { encodings, ..self }
     }
 
     pub fn store(&self) -> &Store {

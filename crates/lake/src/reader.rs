@@ -23,8 +23,8 @@ use crate::{DataFile, Error, Lake, PARTITION_DATE, Result, conform, date_column}
 const BATCH_ROWS: usize = 16 << 10;
 /// Batches of long rows are cut shorter than `BATCH_ROWS`.
 const BATCH_BYTES: usize = 16 << 20;
-/// Enough to get most footers in one request.
-const FOOTER_BYTES: usize = 64 << 10;
+/// Enough to get most footers in one request, and all of a small file.
+const TAIL_BYTES: u64 = 64 << 10;
 
 #[derive(Clone)]
 pub struct FileReader {
@@ -35,10 +35,15 @@ pub struct FileReader {
 
 impl Lake {
     pub async fn open(&self, file: &DataFile) -> Result<FileReader> {
+        let (objects, path) = (self.store.objects().clone(), file.location());
+        let tail_start = file.bytes.saturating_sub(TAIL_BYTES);
+        let tail = objects.get_range(&path, tail_start..file.bytes).await;
         let mut bytes = StoredBytes {
-            objects: self.store.objects().clone(),
-            path: file.location(),
-            length: file.bytes,
+            tail: tail
+                .map_err(|error| naming(file, ParquetError::External(error.into()).into()))?,
+            objects,
+            path,
+            tail_start,
         };
         let footer = ArrowReaderMetadata::load_async(&mut bytes, ArrowReaderOptions::new()).await;
         Ok(FileReader {
@@ -179,12 +184,25 @@ fn naming(file: &DataFile, error: Error) -> Error {
 struct StoredBytes {
     objects: Arc<dyn ObjectStore>,
     path: Path,
-    length: u64,
+    /// The file from `tail_start` on.
+    tail: Bytes,
+    tail_start: u64,
+}
+
+impl StoredBytes {
+    fn in_tail(&self, range: &Range<u64>) -> Option<Bytes> {
+        let offset = |position: u64| usize::try_from(position.checked_sub(self.tail_start)?).ok();
+        let range = offset(range.start)?..offset(range.end)?;
+        self.tail.get(range).map(|part| self.tail.slice_ref(part))
+    }
 }
 
 impl AsyncFileReader for StoredBytes {
     fn get_bytes(&mut self, range: Range<u64>) -> BoxFuture<'_, ParquetResult<Bytes>> {
         Box::pin(async move {
+            if let Some(bytes) = self.in_tail(&range) {
+                return Ok(bytes);
+            }
             self.objects
                 .get_range(&self.path, range)
                 .await
@@ -197,6 +215,9 @@ impl AsyncFileReader for StoredBytes {
         ranges: Vec<Range<u64>>,
     ) -> BoxFuture<'_, ParquetResult<Vec<Bytes>>> {
         Box::pin(async move {
+            if let Some(parts) = ranges.iter().map(|range| self.in_tail(range)).collect() {
+                return Ok(parts);
+            }
             self.objects
                 .get_ranges(&self.path, &ranges)
                 .await
@@ -208,8 +229,8 @@ impl AsyncFileReader for StoredBytes {
         &'a mut self,
         _: Option<&'a ArrowReaderOptions>,
     ) -> BoxFuture<'a, ParquetResult<Arc<ParquetMetaData>>> {
-        let length = self.length;
-        let footer = ParquetMetaDataReader::new().with_prefetch_hint(Some(FOOTER_BYTES));
+        let length = self.tail_start + self.tail.len() as u64;
+        let footer = ParquetMetaDataReader::new().with_prefetch_hint(Some(self.tail.len()));
         Box::pin(async move { Ok(Arc::new(footer.load_and_finish(self, length).await?)) })
     }
 }

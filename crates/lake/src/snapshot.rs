@@ -9,6 +9,7 @@ use deltalake::DeltaTableError;
 use deltalake::kernel::engine::arrow_conversion::TryIntoArrow;
 use deltalake::kernel::{EagerSnapshot, LogicalFileView, Metadata};
 use deltalake::logstore::{LogStoreRef, StorageConfig, default_logstore};
+use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectMeta, ObjectStoreExt};
 use serde::de::DeserializeOwned;
@@ -159,7 +160,11 @@ impl Lake {
         table: &TableName,
         version: u64,
     ) -> Result<Option<ObjectMeta>> {
-        match self.store.objects().head(&table.commit_file(version)).await {
+        self.meta(&table.commit_file(version)).await
+    }
+
+    pub(crate) async fn meta(&self, file: &Path) -> Result<Option<ObjectMeta>> {
+        match self.store.objects().head(file).await {
             Ok(meta) => Ok(Some(meta)),
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             Err(error) => Err(self.store.fault(error)),

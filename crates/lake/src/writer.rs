@@ -12,7 +12,7 @@ use object_store::path::Path;
 use tokio::io::AsyncWriteExt;
 use tokio::task::JoinSet;
 
-use crate::encode::Encoder;
+use crate::encode::{Encoder, Observer};
 use crate::{
     DROP, DataFile, Draft, Error, PARTITION_DATE, Result, conform, partition_index, statistics,
 };
@@ -23,6 +23,10 @@ const BUFFERED_BYTES: usize = 96 << 20;
 const UPLOAD_PART_BYTES: usize = 8 << 20;
 /// A file with this many rows ends where its drop does, so that correcting one drop does not rewrite a large other.
 const SHARED_FILE_ROWS: u64 = 100_000;
+/// Rows mostly come date after date. A file that this many batches have passed by is taken to be complete, if ending it
+/// frees at least `WORTH_ENDING_BYTES`.
+const IDLE_BATCHES: u64 = 16;
+const WORTH_ENDING_BYTES: usize = 1 << 20;
 
 pub struct TableWriter {
     draft: Draft,
@@ -35,6 +39,7 @@ pub struct TableWriter {
     /// At most the last of `closed`.
     uploading: JoinSet<std::io::Result<()>>,
     shared_file_rows: u64,
+    batches: u64,
 }
 
 struct OpenFile {
@@ -43,6 +48,13 @@ struct OpenFile {
     upload: BufWriter,
     rows: u64,
     last_drop: Option<i64>,
+    last_batch: u64,
+}
+
+impl OpenFile {
+    fn held_bytes(&self) -> usize {
+        self.encoder.buffered_bytes() + self.encoder.length().min(UPLOAD_PART_BYTES)
+    }
 }
 
 impl TableWriter {
@@ -61,6 +73,7 @@ impl TableWriter {
             closed: Vec::new(),
             uploading: JoinSet::new(),
             shared_file_rows: SHARED_FILE_ROWS,
+            batches: 0,
         }
     }
 
@@ -74,13 +87,25 @@ impl TableWriter {
 
     /// Columns are matched by name and cast, as by [`conform`].
     pub async fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.write_observed(batch, None).await
+    }
+
+    pub async fn write_observed(
+        &mut self,
+        batch: &RecordBatch,
+        mut observer: Option<Observer<'_>>,
+    ) -> Result<()> {
         if batch.num_rows() == 0 {
             return Ok(());
         }
         let batch = conform(batch, &self.schema)?;
+        self.batches += 1;
         for (date, rows) in split_by_date(&batch)? {
-            self.write_partition(date, &conform(&rows, &self.file_schema)?)
+            self.write_partition(date, &conform(&rows, &self.file_schema)?, &mut observer)
                 .await?;
+        }
+        while let Some(idle) = self.idle_file() {
+            self.close(idle).await?;
         }
         Ok(())
     }
@@ -94,7 +119,12 @@ impl TableWriter {
         Ok(self.closed)
     }
 
-    async fn write_partition(&mut self, date: Option<NaiveDate>, rows: &RecordBatch) -> Result<()> {
+    async fn write_partition(
+        &mut self,
+        date: Option<NaiveDate>,
+        rows: &RecordBatch,
+        observer: &mut Option<Observer<'_>>,
+    ) -> Result<()> {
         let drops = rows
             .column_by_name(DROP)
             .and_then(|drops| drops.as_primitive_opt::<Int64Type>())
@@ -117,14 +147,14 @@ impl TableWriter {
             Some(file) => file,
             None => self.create(date)?,
         };
-        if let Some(bytes) = file.encoder.write(rows)? {
+        if let Some(bytes) = file.encoder.write(rows, observer)? {
             file.upload
                 .put(bytes)
                 .await
                 .map_err(|error| self.fault(error))?;
         }
         file.rows += rows.num_rows() as u64;
-        file.last_drop = last_drop.copied();
+        (file.last_drop, file.last_batch) = (last_drop.copied(), self.batches);
         self.open.insert(date, file);
 
         while let Some(largest) = self.largest_if_over_budget() {
@@ -133,12 +163,20 @@ impl TableWriter {
         Ok(())
     }
 
-    fn largest_if_over_budget(&self) -> Option<Option<NaiveDate>> {
-        let held = |file: &OpenFile| {
-            file.encoder.buffered_bytes() + file.encoder.length().min(UPLOAD_PART_BYTES)
+    fn idle_file(&self) -> Option<Option<NaiveDate>> {
+        let is_idle = |file: &OpenFile| {
+            self.batches - file.last_batch == IDLE_BATCHES
+                && file.held_bytes() >= WORTH_ENDING_BYTES
         };
-        let (largest, _) = self.open.iter().max_by_key(|(_, file)| held(file))?;
-        (self.open.values().map(held).sum::<usize>() > BUFFERED_BYTES).then_some(*largest)
+        self.open
+            .iter()
+            .find_map(|(date, file)| is_idle(file).then_some(*date))
+    }
+
+    fn largest_if_over_budget(&self) -> Option<Option<NaiveDate>> {
+        let (largest, _) = self.open.iter().max_by_key(|(_, file)| file.held_bytes())?;
+        let held: usize = self.open.values().map(OpenFile::held_bytes).sum();
+        (held > BUFFERED_BYTES).then_some(*largest)
     }
 
     fn create(&self, date: Option<NaiveDate>) -> Result<OpenFile> {
@@ -158,10 +196,11 @@ impl TableWriter {
             .with_max_concurrency(2);
         Ok(OpenFile {
             path,
-            encoder: Encoder::new(self.file_schema.clone())?,
+            encoder: Encoder::new(self.file_schema.clone(), self.draft.lake().encodings)?,
             upload,
             rows: 0,
             last_drop: None,
+            last_batch: self.batches,
         })
     }
 
@@ -234,4 +273,37 @@ fn split_by_date(batch: &RecordBatch) -> Result<Vec<(Option<NaiveDate>, RecordBa
         ))
     };
     rows_by_day.into_values().map(group).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::{ArrayRef, Float64Array};
+    use object_store::memory::InMemory;
+
+    use super::*;
+    use crate::{Lake, Store, date_column};
+
+    #[tokio::test]
+    async fn a_large_file_ends_once_the_rows_have_moved_on_to_other_dates() {
+        let rows = |day: u32, count: usize| {
+            let values: Float64Array = std::iter::repeat_with(fastrand::f64).take(count).collect();
+            let dates = date_column(NaiveDate::from_ymd_opt(2024, 1, day), count);
+            let columns = [
+                ("value", Arc::new(values) as ArrayRef),
+                (PARTITION_DATE, dates),
+            ];
+            RecordBatch::try_from_iter(columns).unwrap()
+        };
+        fastrand::seed(1);
+        let store = Store::folder(std::env::temp_dir()).unwrap();
+        let lake = Lake::new(store.wrapped(|_| Arc::new(InMemory::new())));
+        let mut writer = lake.draft().writer("table".into(), rows(1, 0).schema());
+        let others = [(3, 1); IDLE_BATCHES as usize];
+        for (day, count) in [&[(1, 200_000), (2, 5)], &others[..], &[(1, 1), (2, 1)]].concat() {
+            writer.write(&rows(day, count)).await.unwrap();
+        }
+        let files = writer.finish().await.unwrap();
+        let sizes: Vec<_> = files.iter().map(|file| file.rows).collect();
+        assert_eq!(sizes, [200_000, 1, 6, IDLE_BATCHES]);
+    }
 }

@@ -1,6 +1,9 @@
 //! One flat column of one row group, as Snappy pages in the first and most widely read of Parquet's page formats.
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanBufferBuilder};
+use std::cell::{Cell, RefCell};
+use std::thread::LocalKey;
+
+use arrow::array::{Array, ArrayRef, AsArray, BooleanBufferBuilder, StringArray};
 use arrow::datatypes::DataType;
 use bytes::Bytes;
 use parquet::basic::{Compression, Encoding, PageType};
@@ -11,15 +14,17 @@ use parquet::file::metadata::{ColumnChunkMetaData, PageEncodingStats};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
-use super::hybrid;
 use super::interner::Interner;
 use super::values::{self, Dictionary, Values};
+use super::{Encodings, hybrid};
 
 /// Arrays are taken this many rows at a time, and all limits are checked in between.
 const STEP_ROWS: usize = 8 << 10;
 const PAGE_ROWS: usize = 32 << 10;
 const PAGE_BYTES: usize = 256 << 10;
 const DICTIONARY_BYTES: usize = 1 << 20;
+/// A buffer that one huge value has grown past this is not kept for the next page.
+const KEPT_BYTES: usize = 2 << 20;
 /// Fewer values say too little about how often a column repeats.
 const SAMPLE_VALUES: usize = 2048;
 
@@ -29,10 +34,9 @@ pub(super) struct FlatColumn {
     dictionary: Dictionary,
     /// Set for good once the dictionary is full, or plainly of no use.
     is_plain: bool,
-    /// The page in the making: which rows have a value, and those values, as keys or plain.
+    /// The page in the making: which rows have a value, and the keys of those. Without keys, `values` has them.
     validity: BooleanBufferBuilder,
     keys: Vec<u16>,
-    plain: Vec<u8>,
     page_nulls: usize,
     pages: Vec<CompressedPage>,
     rows: usize,
@@ -41,15 +45,18 @@ pub(super) struct FlatColumn {
 }
 
 impl FlatColumn {
-    pub fn new(data_type: &DataType, descriptor: ColumnDescPtr) -> Option<Self> {
+    pub fn new(
+        data_type: &DataType,
+        descriptor: ColumnDescPtr,
+        encodings: Encodings,
+    ) -> Option<Self> {
         Some(Self {
             descriptor,
-            values: values::for_type(data_type)?,
+            values: values::for_type(data_type, encodings)?,
             dictionary: Dictionary::default(),
             is_plain: false,
             validity: BooleanBufferBuilder::new(0),
             keys: Vec::new(),
-            plain: Vec::new(),
             page_nulls: 0,
             pages: Vec::new(),
             rows: 0,
@@ -63,7 +70,7 @@ impl FlatColumn {
         pages
             + self.dictionary.page.len()
             + self.dictionary.interner.bytes()
-            + self.plain.capacity()
+            + self.values.page_bytes()
             + 2 * self.keys.capacity()
     }
 
@@ -73,6 +80,16 @@ impl FlatColumn {
         }
         (0..array.len()).step_by(STEP_ROWS).try_for_each(|start| {
             self.write_step(&array.slice(start, STEP_ROWS.min(array.len() - start)))
+        })
+    }
+
+    /// Writes text, and returns those of its values that this column may not have had before.
+    pub fn write_sifting(&mut self, array: &ArrayRef) -> Result<StringArray> {
+        let known = self.dictionary.interner.len();
+        self.write(array)?;
+        Ok(match self.is_plain {
+            true => array.as_string().clone(),
+            false => self.dictionary.texts_from(known),
         })
     }
 
@@ -89,7 +106,7 @@ impl FlatColumn {
             }
         }
         if self.is_plain {
-            self.values.write_plain(array, &mut self.plain);
+            self.values.write_values(array);
         }
         match array.nulls() {
             Some(nulls) => self.validity.append_buffer(nulls.inner()),
@@ -103,7 +120,7 @@ impl FlatColumn {
             || self.dictionary.page.len() > DICTIONARY_BYTES;
         // Leading nulls wait for the first value, because not every reader lets a dictionary page follow a plain one.
         if (self.validity.len() >= PAGE_ROWS && self.rows > self.nulls)
-            || self.plain.len() >= PAGE_BYTES
+            || self.values.page_bytes() >= PAGE_BYTES
             || (is_full && !self.is_plain)
         {
             self.end_page()?;
@@ -114,7 +131,8 @@ impl FlatColumn {
 
     fn end_page(&mut self) -> Result<()> {
         let (rows, validity) = (self.validity.len(), self.validity.finish());
-        let mut body = Vec::with_capacity(rows / 8 + self.plain.len() + 2 * self.keys.len() + 64);
+        let mut body = BODY.take();
+        body.clear();
         if self.descriptor.max_def_level() > 0 {
             let mut levels = Vec::new();
             match self.page_nulls {
@@ -126,16 +144,13 @@ impl FlatColumn {
             body.append(&mut levels);
         }
         let encoding = if self.is_plain || self.dictionary.interner.len() == 0 {
-            Encoding::PLAIN
+            self.values.end_page(&mut body)
         } else {
-            Encoding::RLE_DICTIONARY
-        };
-        if encoding == Encoding::RLE_DICTIONARY {
             let width = (self.dictionary.interner.len() - 1).max(1).ilog2() + 1;
             body.push(width as u8);
             hybrid::write_keys(&mut body, &self.keys, width);
-        }
-        body.append(&mut self.plain);
+            Encoding::RLE_DICTIONARY
+        };
         self.keys.clear();
         self.page_nulls = 0;
 
@@ -149,6 +164,7 @@ impl FlatColumn {
             statistics: None,
         };
         self.pages.push(CompressedPage::new(page, body.len()));
+        keep(&BODY, body);
         Ok(())
     }
 
@@ -230,10 +246,26 @@ impl FlatColumn {
     }
 }
 
+thread_local! {
+    // Buffers that a thread uses again and again stay in its cache, and are not zeroed each time.
+    static BODY: Cell<Vec<u8>> = Cell::default();
+    static COMPRESSED: Cell<Vec<u8>> = Cell::default();
+    static SNAPPY: RefCell<snap::raw::Encoder> = RefCell::new(snap::raw::Encoder::new());
+}
+
+fn keep(place: &'static LocalKey<Cell<Vec<u8>>>, buffer: Vec<u8>) {
+    if buffer.capacity() <= KEPT_BYTES {
+        place.set(buffer);
+    }
+}
+
 fn compress(page: &[u8]) -> Result<Bytes> {
-    let mut compressed = snap::raw::Encoder::new()
-        .compress_vec(page)
+    let mut room = COMPRESSED.take();
+    room.resize(room.len().max(snap::raw::max_compress_len(page.len())), 0);
+    let length = SNAPPY
+        .with_borrow_mut(|snappy| snappy.compress(page, &mut room))
         .map_err(|error| ParquetError::General(error.to_string()))?;
-    compressed.shrink_to_fit();
-    Ok(compressed.into())
+    let compressed = Bytes::copy_from_slice(&room[..length]);
+    keep(&COMPRESSED, room);
+    Ok(compressed)
 }

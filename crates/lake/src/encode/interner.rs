@@ -4,32 +4,28 @@ use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
 
-const FIRST_SLOTS: usize = 128;
-/// Up to this size the table is so sparse that a look-up nearly always ends at its first slot, and its branch is
-/// predicted. Beyond it, staying in the cache matters more.
-const SPARSE_SLOTS: usize = 16 << 10;
+const FIRST_SLOTS: usize = 256;
+/// So sparse that a look-up nearly always ends at its first slot, and its branch is predicted.
+const SLOTS_PER_KEY: usize = 8;
+/// The content of a slot that has no key.
+const VACANT: u16 = u16::MAX;
 
 /// An open-addressed table from 64-bit tags to keys. A number or a short text is its own tag, so that finding it
 /// takes one multiplication and one comparison.
 pub(super) struct Interner {
-    slots: Vec<Slot>,
-    entries: usize,
+    /// Only keys, so that a sparse table still fits the cache.
+    slots: Vec<u16>,
+    /// In the order of their keys.
+    tags: Vec<u64>,
     /// Random, so that no file can be made to collide.
     hasher: RandomState,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Slot {
-    tag: u64,
-    key: u16,
-    taken: bool,
 }
 
 impl Default for Interner {
     fn default() -> Self {
         Self {
-            slots: vec![Slot::default(); FIRST_SLOTS],
-            entries: 0,
+            slots: vec![VACANT; FIRST_SLOTS],
+            tags: Vec::new(),
             hasher: RandomState::default(),
         }
     }
@@ -37,14 +33,14 @@ impl Default for Interner {
 
 impl Interner {
     /// The caller must stop before it has more values than this.
-    pub const CAPACITY: usize = 1 << 16;
+    pub const CAPACITY: usize = VACANT as usize;
 
     pub fn len(&self) -> usize {
-        self.entries
+        self.tags.len()
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(self.slots.as_slice())
+        size_of_val(self.slots.as_slice()) + size_of_val(self.tags.as_slice())
     }
 
     /// A tag for a value that is too long to be its own.
@@ -56,10 +52,10 @@ impl Interner {
     /// Fills `keys` for as long as the tags are of known values, and returns how far it got. This is the loop that
     /// nearly every value of a lake goes through, so it has nothing else to do.
     #[inline(never)]
-    pub fn find_known(&self, tags: impl Iterator<Item = Option<u64>>, keys: &mut [u16]) -> usize {
+    pub fn find_known(&self, tags: impl Iterator<Item = u64>, keys: &mut [u16]) -> usize {
         let mut found = 0;
-        for (key, tag) in keys.iter_mut().zip(tags) {
-            let Some(known) = tag.and_then(|tag| self.find(tag, |_| true)) else {
+        for tag in tags {
+            let (Some(key), Some(known)) = (keys.get_mut(found), self.find(tag, |_| true)) else {
                 break;
             };
             *key = known;
@@ -74,12 +70,10 @@ impl Interner {
         let mask = self.slots.len() - 1;
         let mut index = self.hasher.hash_one(tag) as usize;
         loop {
-            let slot = &self.slots[index & mask];
-            if !slot.taken {
-                return None;
-            }
-            if slot.tag == tag && is_same(slot.key) {
-                return Some(slot.key);
+            let key = self.slots[index & mask];
+            // `VACANT` is past the end of the tags.
+            if *self.tags.get(usize::from(key))? == tag && is_same(key) {
+                return Some(key);
             }
             index = index.wrapping_add(1);
         }
@@ -87,34 +81,27 @@ impl Interner {
 
     /// Gives the next key to a value that `find` did not know.
     pub fn add(&mut self, tag: u64) -> u16 {
-        let key = u16::try_from(self.entries).expect("the caller keeps within CAPACITY");
-        self.entries += 1;
-        let slots_per_entry = if self.slots.len() < SPARSE_SLOTS {
-            16
-        } else {
-            2
-        };
-        if self.entries * slots_per_entry > self.slots.len() {
-            let doubled = vec![Slot::default(); self.slots.len() * 2];
-            std::mem::replace(&mut self.slots, doubled)
-                .into_iter()
-                .filter(|slot| slot.taken)
-                .for_each(|slot| self.place(slot));
+        assert!(
+            self.len() < Self::CAPACITY,
+            "the caller keeps within CAPACITY"
+        );
+        let key = self.len() as u16;
+        self.tags.push(tag);
+        if self.len() * SLOTS_PER_KEY > self.slots.len() {
+            self.slots = vec![VACANT; self.slots.len() * 2];
+            // Common values tend to come first, and so get the slots that they hash to.
+            (0..key).for_each(|earlier| self.place(earlier));
         }
-        self.place(Slot {
-            tag,
-            key,
-            taken: true,
-        });
+        self.place(key);
         key
     }
 
-    fn place(&mut self, slot: Slot) {
+    fn place(&mut self, key: u16) {
         let mask = self.slots.len() - 1;
-        let mut index = self.hasher.hash_one(slot.tag) as usize & mask;
-        while self.slots[index].taken {
+        let mut index = self.hasher.hash_one(self.tags[usize::from(key)]) as usize & mask;
+        while self.slots[index] != VACANT {
             index = (index + 1) & mask;
         }
-        self.slots[index] = slot;
+        self.slots[index] = key;
     }
 }

@@ -1,5 +1,6 @@
 //! Whatever is encoded reads back the same through the `parquet` crate, with the statistics that its encoder gives.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{
@@ -12,21 +13,22 @@ use bytes::Bytes;
 use fastrand::Rng;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::Encoding;
 use parquet::file::metadata::ParquetMetaData;
 
-use super::Encoder;
+use super::{Encoder, Encodings};
 
 fn encode(
     batch: &RecordBatch,
     mut next_length: impl FnMut() -> usize,
 ) -> (RecordBatch, ParquetMetaData) {
-    let mut encoder = Encoder::new(batch.schema()).unwrap();
+    let mut encoder = Encoder::new(batch.schema(), Encodings::Compact).unwrap();
     let (mut file, mut start) = (Vec::new(), 0);
     while start < batch.num_rows() {
         let length = next_length().min(batch.num_rows() - start);
         file.extend(
             encoder
-                .write(&batch.slice(start, length))
+                .write(&batch.slice(start, length), &mut None)
                 .unwrap()
                 .unwrap_or_default(),
         );
@@ -52,7 +54,9 @@ fn encode(
 
 /// Numbers with some share of nulls, of repeats and of runs.
 fn random_column(rng: &mut Rng, rows: usize) -> Vec<Option<i64>> {
-    let distinct = rng.choice([1, 2, 3, 200, 257, 5000, 1 << 40]).unwrap();
+    let distinct = rng
+        .choice([1, 2, 3, 200, 257, 5000, 1 << 40, (1 << 54) - 1, i64::MAX])
+        .unwrap();
     let (nulls, changes) = (
         rng.choice([0.0, 0.0, 0.1, 0.99, 1.0]).unwrap(),
         rng.choice([1.0, 1.0, 0.01]).unwrap(),
@@ -82,7 +86,7 @@ fn any_table_reads_back_the_same() {
             if n == 0 {
                 String::new()
             } else {
-                format!("{}{n}", "é\0".repeat(n.rem_euclid(4) as usize))
+                format!("{}{n}", "é\0".repeat(n.rem_euclid(9) as usize))
             }
         };
         let double = |n: i64| if n == 1 { f64::NAN } else { n as f64 / 8.0 };
@@ -178,4 +182,77 @@ fn the_bounds_of_long_texts_are_short_and_still_bound_them() {
         .map(|bound| std::str::from_utf8(bound.unwrap()).unwrap());
     assert!(least.len() <= 64 && least <= texts[0].as_str() && greatest >= texts[1].as_str());
     assert!(!statistics.min_is_exact() && !statistics.max_is_exact());
+}
+
+#[test]
+fn keys_read_back_the_same_at_every_width_and_wherever_runs_begin() {
+    let mut rng = Rng::with_seed(1);
+    for width in 1..=16 {
+        // Each value comes twice at first, or the dictionary would be given up.
+        let distinct = (1 << (width - 1)) + 1;
+        let mut numbers: Vec<i64> = (0..2 * distinct).map(|row| row / 2).collect();
+        for _ in 0..300 {
+            let length = rng.choice([1, 1, 1, 7, 31, 32, 39, 40, 100]).unwrap();
+            numbers.extend(std::iter::repeat_n(rng.i64(0..distinct), length));
+        }
+        let numbers: ArrayRef = Arc::new(Int64Array::from(numbers));
+        let batch = RecordBatch::try_from_iter([("n", numbers)]).unwrap();
+        let (read, footer) = encode(&batch, || 8192);
+        assert_eq!(read, batch, "width {width}");
+        let mut encodings = footer.row_group(0).column(0).encodings();
+        assert!(encodings.all(|encoding| encoding != Encoding::DELTA_BINARY_PACKED));
+    }
+}
+
+#[test]
+fn deltas_read_back_the_same_at_every_width_and_length() {
+    let mut rng = Rng::with_seed(1);
+    for width in 0..=54 {
+        let mut value = rng.i64(..) / 2;
+        let numbers: Int64Array = (0..2048 + 5 * width)
+            .map(|row| {
+                // Small steps add up, and large ones go back and forth.
+                value += i64::from(width < 40);
+                value + row * i64::from(width >= 40) + rng.i64(0..1 << width) / 2
+            })
+            .collect();
+        let batch = RecordBatch::try_from_iter([("n", Arc::new(numbers) as ArrayRef)]).unwrap();
+        let (read, footer) = encode(&batch, || 8192);
+        assert_eq!(read, batch, "width {width}");
+        let mut encodings = footer.row_group(0).column(0).encodings();
+        assert!(
+            encodings.any(|encoding| encoding == Encoding::DELTA_BINARY_PACKED) || width < 40,
+            "width {width}"
+        );
+    }
+}
+
+#[test]
+fn an_observer_sees_every_distinct_text_and_few_repeats() {
+    for (distinct, most_shown) in [(50, 100), (100_000, 300_000), (1 << 40, 300_000)] {
+        let mut rng = Rng::with_seed(distinct);
+        let texts: StringArray = (0..300_000)
+            .map(|row| {
+                (row % 9 > 0).then(|| format!("v{}", rng.u64(..distinct.min(row + 1) * 2) / 2))
+            })
+            .collect();
+        let batch =
+            RecordBatch::try_from_iter([("text", Arc::new(texts.clone()) as ArrayRef)]).unwrap();
+        let mut shown = Vec::new();
+        let mut observe = |_: &str, values: &StringArray| {
+            shown.extend(values.iter().flatten().map(str::to_owned));
+        };
+        let mut encoder = Encoder::new(batch.schema(), Encodings::Compact).unwrap();
+        for start in (0..300_000).step_by(10_000) {
+            encoder
+                .write(&batch.slice(start, 10_000), &mut Some(&mut observe))
+                .unwrap();
+        }
+        assert!(shown.len() <= most_shown, "{} of {distinct}", shown.len());
+        let shown: HashSet<_> = shown.iter().map(String::as_str).collect();
+        assert!(
+            shown == texts.iter().flatten().collect(),
+            "{distinct} values"
+        );
+    }
 }

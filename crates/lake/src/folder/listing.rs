@@ -25,7 +25,12 @@ fn walk(folder: &std::path::Path, prefix: &Path, files: &mut Vec<ObjectMeta>) ->
     };
     for entry in entries {
         let entry = entry?;
-        let metadata = match fs::metadata(entry.path()) {
+        // Asking the entry saves resolving its whole path, but does not follow a link.
+        let metadata = match entry.metadata() {
+            Ok(link) if link.is_symlink() => fs::metadata(entry.path()),
+            other => other,
+        };
+        let metadata = match metadata {
             // Removed since it was listed, or a link to nothing.
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             other => other?,
