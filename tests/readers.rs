@@ -153,6 +153,37 @@ fn readers_agree_through_loads_changes_and_maintenance() {
 }
 
 #[test]
+#[ignore = "needs Python"]
+fn readers_agree_on_columns_that_hardly_repeat_with_and_without_delta_encoding() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut file = format!("{HEADER}\n");
+    for row in 0..5000 {
+        let (id, second) = (rng.i64(-1 << 52..1 << 52), rng.u32(..60));
+        let placed = format!(
+            "1969-12-31 {:02}:{:02}:{second:02}.{row:06}",
+            row / 250,
+            row % 60
+        );
+        let placed = if row % 7 == 0 { "" } else { &placed };
+        file += &format!("{id},n{row},{},1,t,2024-01-01,{placed}\n", row % 50);
+    }
+    for is_plain in [false, true] {
+        let project = orders();
+        project.write(
+            "lakewright.toml",
+            format!("plain_encoding = {is_plain}\n{SETTINGS}"),
+        );
+        project.write("landing/orders/a.csv", &file).run_ok();
+        let seen = assert_readers_agree(&project, &["staging.orders", "common.orders"]);
+        let expected = match is_plain {
+            true => json!([]),
+            false => json!(["_line", "id", "placed"]),
+        };
+        assert_eq!(seen["common.orders"]["delta_encoded"], expected);
+    }
+}
+
+#[test]
 #[ignore = "needs Python and S3"]
 fn readers_agree_on_s3() {
     let (mut project, s3) = (orders(), S3::fresh());

@@ -379,3 +379,24 @@ fn a_notation_is_weighed_by_rows_however_few_distinct_values_they_have() {
     assert_eq!(lines(&project, "SELECT sum(price) FROM source.t"), ["10.0"]);
     assert_eq!(project.count("system.quarantine"), 2);
 }
+
+#[test]
+#[cfg(unix)]
+fn links_in_a_landing_folder_are_followed() {
+    let project = sales_project();
+    project.write("elsewhere/file.csv", sales("1,ash,5\n"));
+    project.write("elsewhere/folder/b.csv", sales("2,yew,3\n"));
+    fs::create_dir_all(project.path("landing/sales")).unwrap();
+    for (target, link) in [("file.csv", "a.csv"), ("folder", "more"), ("gone", "c.csv")] {
+        let (target, link) = (
+            format!("elsewhere/{target}"),
+            format!("landing/sales/{link}"),
+        );
+        std::os::unix::fs::symlink(project.path(&target), project.path(&link)).unwrap();
+    }
+    let loaded = ["sales/a.csv loaded", "sales/more/b.csv loaded"];
+    assert_eq!(outcomes(&project.run_ok()), loaded);
+
+    project.write("elsewhere/file.csv", sales("1,ash,6\n"));
+    assert_eq!(outcomes(&project.run_ok()), ["sales/a.csv replaced"]);
+}

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
@@ -34,10 +34,30 @@ struct Fault {
 
 #[derive(Clone, Debug)]
 struct Faulty {
-    inner: Arc<InMemory>,
+    inner: Arc<dyn ObjectStore>,
     fault: Fault,
     operations: Arc<AtomicUsize>,
     hit_a_write: Arc<AtomicBool>,
+    /// The files whose content was asked for.
+    reads: Arc<Mutex<Vec<String>>>,
+}
+
+/// A store that never fails, and adds to `reads` each file whose content is asked for.
+pub(super) fn recording_reads(
+    inner: Arc<dyn ObjectStore>,
+    reads: Arc<Mutex<Vec<String>>>,
+) -> Arc<dyn ObjectStore> {
+    Arc::new(Faulty {
+        inner,
+        fault: Fault {
+            at: usize::MAX,
+            after_effect: false,
+            lasting: false,
+        },
+        operations: Arc::default(),
+        hit_a_write: Arc::default(),
+        reads,
+    })
 }
 
 impl Faulty {
@@ -91,6 +111,9 @@ impl ObjectStore for Faulty {
     }
 
     async fn get_opts(&self, path: &Path, options: GetOptions) -> Result<GetResult> {
+        if !options.head {
+            self.reads.lock().unwrap().push(path.to_string());
+        }
         self.attempt(false, self.inner.get_opts(path, options))
             .await
     }
@@ -194,6 +217,7 @@ impl Scene {
             fault,
             operations: Arc::default(),
             hit_a_write: Arc::default(),
+            reads: Arc::default(),
         };
         let (status, report) = ingest(&engine(&self.project, Arc::new(faulty.clone()))).await;
         let healthy = engine(&self.project, bucket);

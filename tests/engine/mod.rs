@@ -5,6 +5,8 @@ mod drops;
 mod faults;
 mod format;
 mod histories;
+mod idle;
+mod large;
 mod maintenance;
 mod models;
 mod rules;

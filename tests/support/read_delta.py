@@ -2,8 +2,9 @@
 
     read_delta.py LAKE common.trips ...
 
-prints {"common.trips": {"protocol": [1, 2], "version": 3, "not_null": [...], "duckdb": [rows],
-"deltalake": [rows], "polars": [rows]}}, with values spelt as `lakewright query --format json` does.
+prints {"common.trips": {"protocol": [1, 2], "version": 3, "not_null": [...], "delta_encoded": [...],
+"duckdb": [rows], "deltalake": [rows], "polars": [rows]}}, with values spelt as
+`lakewright query --format json` does.
 """
 
 import datetime
@@ -17,6 +18,7 @@ import duckdb
 import polars
 from deltalake import DeltaTable
 from duckdb_extensions import import_extension
+from pyarrow import parquet
 
 
 def connect(lake):
@@ -39,6 +41,18 @@ def connect(lake):
     return connection
 
 
+def delta_encoded(table):
+    names = set()
+    for uri in table.file_uris():
+        group = parquet.read_metadata(uri.removeprefix("file://")).to_dict()["row_groups"][0]
+        names |= {
+            column["path_in_schema"]
+            for column in group["columns"]
+            if "DELTA_BINARY_PACKED" in column["encodings"]
+        }
+    return sorted(names)
+
+
 def read(connection, location):
     table = DeltaTable(location)
     protocol = table.protocol()
@@ -47,6 +61,7 @@ def read(connection, location):
         "protocol": [protocol.min_reader_version, protocol.min_writer_version],
         "version": table.version(),
         "not_null": [field.name for field in table.schema().fields if not field.nullable],
+        "delta_encoded": [] if location.startswith("s3://") else delta_encoded(table),
         "duckdb": scan.to_arrow_table().to_pylist(),
         "deltalake": table.to_pyarrow_table().to_pylist(),
         "polars": polars.read_delta(location).to_dicts(),

@@ -11,17 +11,24 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use datafusion::execution::SessionState;
+use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use lakewright_project::{ClusterAddress, Project};
 
-pub use crate::functions::all as functions;
 pub use crate::sql::store_url;
 pub use operation::Operation;
 pub(crate) use operation::Task;
 pub(crate) use remote::Remote;
 
 use crate::Result;
+
+/// Every function that a plan can call, besides DataFusion's own.
+pub fn functions() -> Vec<ScalarUDF> {
+    let mut functions = crate::functions::all();
+    functions.extend(crate::sql::utc::functions());
+    functions
+}
 
 /// Runs DataFusion plans on other machines. A fault of the cluster itself is an [`Error::Storage`](crate::Error).
 #[async_trait]

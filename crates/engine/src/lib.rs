@@ -29,6 +29,7 @@ mod maintain;
 mod model;
 mod pinned;
 mod plan;
+mod prepare;
 mod profile;
 mod publish;
 mod quarantine;
@@ -37,6 +38,7 @@ mod request;
 mod retry;
 mod rewrite;
 mod run;
+mod settled;
 mod site;
 mod sql;
 mod staging;
@@ -48,7 +50,7 @@ mod wording;
 
 use std::sync::Arc;
 
-use lakewright_lake::{Lake, Store};
+use lakewright_lake::{Encodings, Lake, Store};
 use lakewright_project::{Location, Project};
 
 pub use catalog::{ColumnInfo, TableInfo, TableVersion};
@@ -83,9 +85,9 @@ impl Engine {
     /// Uses these stores in place of those that the project names.
     pub fn with_stores(project: Project, landing: Store, lake: Store) -> Self {
         Self {
+            lake: Lake::new(lake).with_encodings(encodings(&project)),
             project: Arc::new(project),
             landing,
-            lake: Lake::new(lake),
             cluster: None,
         }
     }
@@ -109,6 +111,7 @@ impl Engine {
         };
         if stores(&project) == stores(&self.project) {
             Ok(Self {
+                lake: self.lake.clone().with_encodings(encodings(&project)),
                 project: Arc::new(project),
                 ..self.clone()
             })
@@ -128,6 +131,13 @@ impl Engine {
     pub async fn check_stores(&self) -> Result<()> {
         futures::try_join!(self.landing.check(), self.lake.store().check())?;
         Ok(())
+    }
+}
+
+fn encodings(project: &Project) -> Encodings {
+    match project.plain_encoding {
+        true => Encodings::Plain,
+        false => Encodings::Compact,
     }
 }
 

@@ -16,6 +16,7 @@ pub(crate) use checks::Sorted;
 pub(crate) use compile::{Compiled, Compiler};
 pub(crate) use inputs::{Inputs, Part};
 pub(crate) use parse::{Parsed, ParsedModels, table};
+pub(crate) use partitions::has_subtotals;
 pub(crate) use refresh::Refresh;
 pub(crate) use sink::{Sink, Written};
 pub(crate) use strategy::{Decision, ModelState, Occasion, Work, decide};

@@ -26,6 +26,10 @@ impl Pinned {
         self.tables[name].clone()
     }
 
+    pub fn tables(&self) -> impl Iterator<Item = &Arc<Snapshot>> {
+        self.tables.values()
+    }
+
     /// The names that a run reports on, each after those that it is built from.
     pub fn step_order(&self, project: &Project) -> Vec<String> {
         let sources = project.sources.iter().flat_map(|source| {

@@ -42,6 +42,10 @@ pub struct PlannedTable {
 impl Engine {
     /// Plans every model, against the columns that are declared, staged, or in the headers of waiting files.
     pub async fn validate(&self) -> Result<()> {
+        // A run has built these very models over these very tables.
+        if self.settled().await.is_some() {
+            return Ok(());
+        }
         let pinned = self.pin().await?;
         if self
             .compile(&pinned, &self.staged_columns(&pinned))

@@ -5,9 +5,9 @@
 
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use arrow::array::{Array, ArrayRef, BinaryBuilder, RecordBatch, StringArray, StructArray};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::json::writer::{LineDelimited, WriterBuilder};
+use arrow::json::writer::{EncoderOptions, make_encoder};
 use lakewright_lake::{DROP, Draft, Layer, PARTITION_DATE, TableName, TableWriter};
 
 use crate::Result;
@@ -81,10 +81,15 @@ impl Refused {
 
 /// Each row as a JSON object.
 pub(crate) fn records(rows: &RecordBatch, with_nulls: bool) -> Result<StringArray> {
-    let mut writer = WriterBuilder::new()
-        .with_explicit_nulls(with_nulls)
-        .build::<_, LineDelimited>(Vec::new());
-    writer.write(rows)?;
-    let json = writer.into_inner();
-    Ok(String::from_utf8_lossy(&json).lines().map(Some).collect())
+    let objects = StructArray::from(rows.clone());
+    let field = Arc::new(Field::new("", objects.data_type().clone(), false));
+    let options = EncoderOptions::default().with_explicit_nulls(with_nulls);
+    let mut encoder = make_encoder(&field, &objects, &options)?;
+    let (mut records, mut json) = (BinaryBuilder::new(), Vec::new());
+    for row in 0..rows.num_rows() {
+        json.clear();
+        encoder.encode(row, &mut json);
+        records.append_value(&json);
+    }
+    Ok(StringArray::try_from_binary(records.finish())?)
 }

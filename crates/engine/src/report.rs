@@ -6,6 +6,10 @@ use lakewright_runs::{
 
 use crate::RunControl;
 
+/// The reasons for leaving a staging table, and a model, unchanged.
+pub(crate) const NO_FILE_CHANGED: &str = "no file changed";
+pub(crate) const NO_INPUT_CHANGED: &str = "no input changed";
+
 pub(crate) fn table_report(name: String, strategy: Strategy, reason: String) -> TableReport {
     TableReport {
         name,

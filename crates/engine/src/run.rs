@@ -1,19 +1,21 @@
-//! A run: sources, then models wave by wave, then the system tables. Each step is one commit, or none.
+//! A run: sources, then each model once its inputs are done, then the system tables. Each step is one commit, or none.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
 
 use futures::future::BoxFuture;
+use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt, stream};
 use lakewright_lake::{Snapshot, TableName};
-use lakewright_project::{Location, Source};
+use lakewright_project::Source;
 use lakewright_runs::{Ingest, Report, RunRequest, RunStatus, Strategy, TableReport, TableStatus};
 
 use crate::content::Content;
-use crate::landing::{self, LandingFile};
+use crate::landing::LandingFile;
 use crate::model::{Compiled, Inputs, Occasion, Parsed, Refresh, Work, decide};
 use crate::pinned::Pinned;
+use crate::prepare::Prepared;
 use crate::publish::{Halt, Version};
 use crate::report::{has_trouble, table_report};
 use crate::retry::Retries;
@@ -62,9 +64,25 @@ impl Engine {
         holds_a_file: &mut bool,
     ) -> Result<(), Halt> {
         control.begin_pass(self.project.sources.len() + self.project.models.len() + 1);
-        let (mut pass, compiled) = control
-            .unless_cancelled(Pass::prepare(self, request, control))
-            .await?;
+        let prepared = control.unless_cancelled(self.prepare(request, control));
+        let Some(Prepared {
+            pinned,
+            listing,
+            compiled,
+        }) = prepared.await?
+        else {
+            return Ok(());
+        };
+        let mut pass = Pass {
+            engine: self,
+            request,
+            control,
+            pinned,
+            listing,
+            inputs: Inputs::default(),
+            holds_a_file: false,
+            leaves_work: false,
+        };
         let outcome = pass.refresh_all(compiled).await;
         *holds_a_file |= pass.holds_a_file;
         control.sort_report(&pass.pinned.step_order(&self.project));
@@ -73,6 +91,9 @@ impl Engine {
         if let Ok(()) | Err(Halt::Error(Error::Cancelled)) = outcome {
             control.begin_step("system");
             self.sync_system_tables(&mut pass.pinned).await?;
+        }
+        if outcome.is_ok() && !pass.leaves_work && matches!(request, RunRequest::Ingest(_)) {
+            self.settle(&pass.pinned, &pass.listing).await;
         }
         outcome
     }
@@ -85,58 +106,14 @@ struct Pass<'a> {
     control: &'a RunControl,
     pinned: Pinned,
     listing: Vec<LandingFile>,
+    /// The sources that are up to date.
     inputs: Inputs,
     holds_a_file: bool,
+    /// Whether the next run may find something to do even if nothing changes.
+    leaves_work: bool,
 }
 
 impl<'a> Pass<'a> {
-    /// Everything that can refuse the run as a whole. It writes nothing.
-    async fn prepare(
-        engine: &'a Engine,
-        request: &'a RunRequest,
-        control: &'a RunControl,
-    ) -> Result<(Self, Vec<Result<Compiled>>)> {
-        engine.check_request(request).await?;
-        engine.site(control)?.check_cluster().await?;
-        let pinned = engine.pin().await?;
-        // Listed after the ledgers were read, so that no file is seen in an older version than they record.
-        let listing = match request {
-            RunRequest::Retract { .. } => Vec::new(),
-            _ => landing::list(&engine.landing).await?,
-        };
-        let compiled = engine
-            .compile(&pinned, &engine.staged_columns(&pinned))
-            .await?;
-        // A retraction goes ahead regardless, since the file may be what broke a model.
-        if let RunRequest::Ingest(ingest) = request {
-            if compiled.iter().any(Result::is_err) {
-                engine.preview(&pinned, &listing, ingest).await?;
-            }
-            control.status().report.unmatched = landing::unmatched(&engine.project, &listing);
-            engine
-                .landing_notices(&listing, ingest)
-                .into_iter()
-                .for_each(|notice| control.notice(notice));
-        }
-        engine
-            .leftover_notices()
-            .await?
-            .into_iter()
-            .for_each(|notice| control.notice(notice));
-        Ok((
-            Self {
-                engine,
-                request,
-                control,
-                pinned,
-                listing,
-                inputs: Inputs::default(),
-                holds_a_file: false,
-            },
-            compiled,
-        ))
-    }
-
     async fn refresh_all(&mut self, mut compiled: Vec<Result<Compiled>>) -> Result<(), Halt> {
         let engine = self.engine;
         let (columns, named) = (
@@ -155,26 +132,52 @@ impl<'a> Pass<'a> {
         if new_columns != columns {
             compiled = engine.compile(&self.pinned, &new_columns).await?;
         }
-        let refreshed = full_refreshes(&self.pinned, self.request);
-        for depth in 1..=self.pinned.models.depth() {
-            let wave = self
-                .pinned
-                .models
-                .0
-                .iter()
-                .zip(&compiled)
-                .filter(|(parsed, _)| parsed.depth == depth);
-            let steps = wave.map(|(parsed, model)| {
-                self.refresh(parsed, model, refreshed.contains(&parsed.table.to_string()))
-                    .boxed()
-            });
-            let refreshed = side_by_side(steps.collect()).await;
-            self.adopt(refreshed)?;
-        }
-        Ok(())
+        let is_volatile = |model: &Compiled| model.volatile_function().is_some();
+        self.leaves_work |= compiled.iter().flatten().any(is_volatile);
+        let refreshed = self.refresh_models(&compiled).await;
+        self.adopt(refreshed)
     }
 
-    /// Makes the tables that are now up to date the inputs of later steps, and then passes on any halt.
+    /// Starts each model as soon as those that it reads have ended, and none after a halt.
+    async fn refresh_models(&self, compiled: &[Result<Compiled>]) -> Vec<Outcome<'a>> {
+        let forced = full_refreshes(&self.pinned, self.request);
+        let mut waiting: Vec<_> = self.pinned.models.0.iter().zip(compiled).collect();
+        let mut unfinished: HashSet<_> = waiting
+            .iter()
+            .map(|(parsed, _)| parsed.table.to_string())
+            .collect();
+        let (mut inputs, mut outcomes) = (self.inputs.clone(), Vec::new());
+        let mut running = FuturesUnordered::new();
+        loop {
+            while running.len() < STEPS_AT_ONCE
+                && let Some(ready) = waiting.iter().position(|(parsed, _)| {
+                    parsed
+                        .inputs
+                        .iter()
+                        .all(|input| !unfinished.contains(input))
+                })
+            {
+                let (parsed, model) = waiting.remove(ready);
+                let name = parsed.table.to_string();
+                let step = self.refresh(parsed, model, inputs.clone(), forced.contains(&name));
+                running.push(step.map(|outcome| (name, outcome)).boxed());
+            }
+            let Some((name, outcome)) = running.next().await else {
+                return outcomes;
+            };
+            unfinished.remove(&name);
+            match &outcome {
+                Ok(Some(Done::Model { table, content })) => {
+                    inputs.add_table(table.clone(), content.clone())
+                }
+                Ok(_) => {}
+                Err(_) => waiting.clear(),
+            }
+            outcomes.push(outcome);
+        }
+    }
+
+    /// Takes note of the tables that are now up to date, and then passes on any halt.
     fn adopt(&mut self, outcomes: Vec<Outcome<'a>>) -> Result<(), Halt> {
         let mut first_halt = None;
         for outcome in outcomes {
@@ -184,16 +187,15 @@ impl<'a> Pass<'a> {
                     table,
                     ledger,
                     holds_a_file,
+                    leaves_a_file,
                 })) => {
+                    self.leaves_work |= leaves_a_file;
                     self.holds_a_file |= holds_a_file;
                     self.pinned.advance(table.clone());
                     self.inputs.add_source(source, table, *ledger);
                 }
-                Ok(Some(Done::Model { table, content })) => {
-                    self.pinned.advance(table.clone());
-                    self.inputs.add_table(table, content);
-                }
-                Ok(None) => {}
+                Ok(Some(Done::Model { table, .. })) => self.pinned.advance(table),
+                Ok(None) => self.leaves_work = true,
                 Err(halt) => first_halt = first_halt.or(Some(halt)),
             }
         }
@@ -262,6 +264,7 @@ impl<'a> Pass<'a> {
             Ok(Done::Source {
                 source,
                 table,
+                leaves_a_file: intake.leaves_a_file,
                 ledger: Box::new(intake.ledger),
                 holds_a_file,
             })
@@ -274,13 +277,14 @@ impl<'a> Pass<'a> {
         &self,
         parsed: &Parsed,
         model: &Result<Compiled>,
+        inputs: Inputs,
         full_refresh: bool,
     ) -> Outcome<'a> {
         let (name, mut table) = (parsed.table.to_string(), self.pinned.table(&parsed.table));
         if let Some(failed) = parsed
             .inputs
             .iter()
-            .find(|input| self.inputs.get(input).is_none())
+            .find(|input| inputs.get(input).is_none())
         {
             let report = table_report(
                 name,
@@ -304,7 +308,7 @@ impl<'a> Pass<'a> {
             let decision = decide(
                 model,
                 &table,
-                &self.inputs,
+                &inputs,
                 Occasion {
                     run: self.control.id,
                     full_refresh,
@@ -320,7 +324,7 @@ impl<'a> Pass<'a> {
                 let refresh = Refresh {
                     model,
                     table: &table,
-                    inputs: &self.inputs,
+                    inputs: &inputs,
                     session: &self.pinned.session,
                     site: &site,
                 };
@@ -370,6 +374,7 @@ enum Done<'a> {
         table: Arc<Snapshot>,
         ledger: Box<Ledger>,
         holds_a_file: bool,
+        leaves_a_file: bool,
     },
     Model {
         table: Arc<Snapshot>,
@@ -409,24 +414,4 @@ pub(crate) fn full_refreshes(pinned: &Pinned, request: &RunRequest) -> HashSet<S
         }
     }
     reached
-}
-
-impl Engine {
-    pub(crate) fn landing_notices(&self, listing: &[LandingFile], request: &Ingest) -> Vec<String> {
-        let missing = request.paths.iter().filter(|path| {
-            listing
-                .binary_search_by(|file| file.path.cmp(path))
-                .is_err()
-        });
-        let mut notices: Vec<_> = missing
-            .map(|path| format!("{path} is not in the landing zone"))
-            .collect();
-        if matches!(&self.project.landing, Location::Folder(folder) if !folder.exists()) {
-            notices.push(format!(
-                "the landing zone, {}, does not exist. Make it, or correct `landing`",
-                self.landing
-            ));
-        }
-        notices
-    }
 }

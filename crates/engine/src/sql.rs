@@ -1,9 +1,11 @@
 //! The lake as DataFusion sees it.
 
 mod query;
+mod row_number;
 mod stored;
 mod text;
 mod typed;
+pub(crate) mod utc;
 mod yielding;
 
 use std::sync::Arc;
@@ -60,6 +62,7 @@ pub(crate) fn session(lake: &Lake, memory_limit: u64) -> Result<SessionContext> 
         .with_runtime_env(runtime);
     let context = SessionContext::new_with_state(
         state
+            .with_optimizer_rule(Arc::new(utc::DivideTimestamps))
             .with_physical_optimizer_rule(Arc::new(yielding::YieldAfterJoins))
             .build(),
     );
@@ -142,6 +145,8 @@ pub(crate) async fn execute(
     if input_rows < PARALLEL_ROWS {
         state.config_mut().options_mut().execution.target_partitions = 1;
     }
-    let physical = arrange(state.create_physical_plan(plan).await?);
+    let physical = arrange(row_number::replace_in(
+        state.create_physical_plan(plan).await?,
+    )?);
     Ok(execute_stream_partitioned(physical, state.task_ctx())?)
 }

@@ -5,6 +5,8 @@ mod intake;
 mod ledger;
 mod load;
 mod publish;
+mod store;
+mod survey;
 mod typing;
 mod withdraw;
 

@@ -3,9 +3,11 @@
 mod text;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions, new_null_array,
+    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, RecordBatchOptions, StringArray,
+    new_null_array,
 };
 use arrow::compute::kernels::zip::zip;
 use arrow::compute::{cast, filter_record_batch, is_not_null};
@@ -154,7 +156,7 @@ impl View {
         for (field, array) in output.fields().iter().zip(arrays) {
             columns.push(match (array, rows.column_by_name(field.name())) {
                 (Some(array), _) => array,
-                (None, Some(lineage)) => cast(lineage, field.data_type())?,
+                (None, Some(lineage)) => plain(lineage, field.data_type())?,
                 (None, None) => new_null_array(field.data_type(), rows.num_rows()),
             });
         }
@@ -171,6 +173,20 @@ impl View {
     pub fn parse(&self, column: &ViewColumn, text: &Text, notation: Notation) -> Result<Parsed> {
         text.parse(&column.spec, notation, self.conventions.timezone)
     }
+}
+
+/// A file's name comes as a dictionary of one value, which is quicker to repeat than to look up for each row.
+fn plain(lineage: &ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
+    if let Some(names) = lineage.as_any_dictionary_opt()
+        && let Some(name) = names.values().as_string_opt::<i32>()
+        && (name.len(), lineage.logical_null_count()) == (1, 0)
+    {
+        return Ok(Arc::new(StringArray::new_repeated(
+            name.value(0),
+            lineage.len(),
+        )));
+    }
+    Ok(cast(lineage, data_type)?)
 }
 
 fn is_needed(column: &ViewColumn, output: &SchemaRef, may_be_invalid: bool) -> bool {

@@ -9,7 +9,7 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
-use lakewright_lake::{Lake, Store};
+use lakewright_lake::{Encodings, Lake, Store};
 use lakewright_runs::Trigger;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -52,14 +52,26 @@ pub struct Operation {
     pub schema: SchemaRef,
     /// About how many rows come out, in all.
     pub rows: Option<u64>,
+    #[serde(default)]
+    encodings: Encodings,
     /// Left as text until it runs, so that an executor of another version gets far enough to say so.
     task: String,
 }
 
 impl Operation {
-    pub(super) fn new(task: &Task, schema: SchemaRef, rows: Option<u64>) -> Result<Self> {
+    pub(super) fn new(
+        task: &Task,
+        schema: SchemaRef,
+        rows: Option<u64>,
+        encodings: Encodings,
+    ) -> Result<Self> {
         let task = serde_json::to_string(task).map_err(garbled)?;
-        Ok(Self { schema, rows, task })
+        Ok(Self {
+            schema,
+            rows,
+            encodings,
+            task,
+        })
     }
 
     /// Carries it out on one partition. Errors of `input` come out as they went in.
@@ -71,7 +83,7 @@ impl Operation {
     ) -> Result<SendableRecordBatchStream> {
         let site = Site {
             landing,
-            draft: Lake::new(lake).draft(),
+            draft: Lake::new(lake).with_encodings(self.encodings).draft(),
             control: RunControl::new(Uuid::nil(), Trigger::Cli),
             remote: None,
         };

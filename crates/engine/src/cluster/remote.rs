@@ -14,9 +14,9 @@ use serde::de::DeserializeOwned;
 
 use super::operation::{MESSAGES, decode, encode, garbled};
 use super::{Cluster, Operation, Task};
-use crate::Result;
 use crate::model::{Sink, Written};
 use crate::site::Work;
+use crate::{Result, encodings};
 
 /// A task takes items until it has this much to read, or this many.
 const TASK_BYTES: u64 = 8 << 20;
@@ -93,7 +93,7 @@ impl Remote {
         let partitions = parcels.iter().map(|parcel| Ok(vec![encode(parcel)?]));
         let partitions = partitions.collect::<Result<Vec<_>>>()?;
         let items = MemorySourceConfig::try_new_exec(&partitions, MESSAGES.clone(), None)?;
-        let operation = Operation::new(task, schema, rows)?;
+        let operation = Operation::new(task, schema, rows, encodings(&self.project))?;
         Ok(self.cluster.apply(operation, items))
     }
 
@@ -113,7 +113,12 @@ impl Remote {
         for partitions in [wanted.clamp(2, MOST_PARTITIONS), 1] {
             state.config_mut().options_mut().execution.target_partitions = partitions;
             let rows = sink.arrange(state.create_physical_plan(plan).await?);
-            let operation = Operation::new(&Task::Write(sink.clone()), MESSAGES.clone(), None)?;
+            let operation = Operation::new(
+                &Task::Write(sink.clone()),
+                MESSAGES.clone(),
+                None,
+                encodings(&self.project),
+            )?;
             if let Some(plan) = self.cluster.encode(self.cluster.apply(operation, rows)) {
                 return self.execute(plan, state.config().clone()).await.map(Some);
             }

@@ -15,8 +15,8 @@ use crate::staging::{self, Ledger};
 use crate::view::View;
 
 /// By the name that SQL has for them. A table that failed in this run is not among them.
-#[derive(Default)]
-pub(crate) struct Inputs(HashMap<String, Input>);
+#[derive(Clone, Default)]
+pub(crate) struct Inputs(HashMap<String, Arc<Input>>);
 
 pub(crate) struct Input {
     pub content: Content,
@@ -34,7 +34,7 @@ pub(crate) enum Part {
 
 impl Inputs {
     pub fn get(&self, name: &str) -> Option<&Input> {
-        self.0.get(name)
+        self.0.get(name).map(Arc::as_ref)
     }
 
     pub fn add_source(&mut self, source: &Source, snapshot: Arc<Snapshot>, ledger: Ledger) {
@@ -42,22 +42,22 @@ impl Inputs {
         self.add_table(snapshot.clone(), ledger.staged_content());
         self.0.insert(
             view.name.clone(),
-            Input {
+            Arc::new(Input {
                 content: ledger.typed_content(),
                 snapshot,
                 typed: Some((view, Arc::new(ledger))),
-            },
+            }),
         );
     }
 
     pub fn add_table(&mut self, snapshot: Arc<Snapshot>, content: Content) {
         self.0.insert(
             snapshot.name.to_string(),
-            Input {
+            Arc::new(Input {
                 content,
                 snapshot,
                 typed: None,
-            },
+            }),
         );
     }
 }

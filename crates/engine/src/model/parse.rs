@@ -68,10 +68,6 @@ impl ParsedModels {
         Ok(Self(ordered))
     }
 
-    pub fn depth(&self) -> usize {
-        self.0.iter().map(|parsed| parsed.depth).max().unwrap_or(0)
-    }
-
     /// Every word of every model, among which are all the columns that they name.
     pub fn words(&self) -> HashSet<String> {
         let text = self.0.iter().map(|parsed| parsed.model.sql.to_lowercase());

@@ -148,7 +148,7 @@ fn apart(plan: &LogicalPlan, candidates: &BTreeSet<String>) -> Option<Apart> {
 }
 
 /// Whether it groups by `ROLLUP`, `CUBE` or `GROUPING SETS`.
-pub(super) fn has_subtotals(aggregate: &Aggregate) -> bool {
+pub(crate) fn has_subtotals(aggregate: &Aggregate) -> bool {
     aggregate
         .group_expr
         .iter()

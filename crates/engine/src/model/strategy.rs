@@ -16,6 +16,7 @@ use crate::Result;
 use crate::content::{Content, Difference, DropSlice, Slices};
 use crate::fingerprint::Fingerprint;
 use crate::publish::TableState;
+use crate::report::NO_INPUT_CHANGED;
 use crate::wording::count;
 
 /// What a model's table was built from.
@@ -261,11 +262,7 @@ fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> O
 
 fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> (Work, Strategy, String) {
     if before == after {
-        return (
-            Work::Nothing,
-            Strategy::Unchanged,
-            "no input changed".into(),
-        );
+        return (Work::Nothing, Strategy::Unchanged, NO_INPUT_CHANGED.into());
     }
     if let Method::PerPartition { .. } = model.method {
         let dates = Difference::between(&before.dates(), &after.dates());

@@ -1,17 +1,20 @@
 //! Carries out what discovery decides, on a copy of the ledger. Nothing counts until that copy is published.
 
+mod reports;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{TimeDelta, Utc};
 use lakewright_lake::{DataFile, Snapshot};
 use lakewright_project::{Location, Source};
-use lakewright_runs::{DropOutcome, DropReport, Ingest, RunRequest, Trigger};
+use lakewright_runs::{Ingest, RunRequest, Trigger};
 use serde::{Deserialize, Serialize};
 
 use super::discover::{self, Action, Settings, Step, Twins};
 use super::ledger::Sighting;
 use super::load::{Hash, Load, Loaded, NewDrop, Rows, Unreadable};
+use super::survey::Finding;
 use super::{Entry, Ledger, StagedDrop, Status};
 use crate::fingerprint::Fingerprint;
 use crate::landing::{KnownHashes, LandingFile};
@@ -44,12 +47,16 @@ pub(crate) struct Intake {
     pub(super) gone: BTreeSet<i64>,
     pub(super) staged: Vec<DataFile>,
     pub(super) malformed: Vec<DataFile>,
+    /// For the drops whose notation was settled while they were staged.
+    pub(super) findings: BTreeMap<i64, Finding>,
     /// The paths acted on, each with a remark of the occasion.
     pub(super) touched: BTreeMap<String, Option<&'static str>>,
     unreadable: BTreeMap<String, Unreadable>,
     settings: Settings,
     /// Whether files that are still being written are left for the next run, without a word.
     patient: bool,
+    /// Whether a file of the source was not looked at, or could not be read.
+    pub leaves_a_file: bool,
 }
 
 impl Intake {
@@ -70,11 +77,13 @@ impl Intake {
             gone: BTreeSet::new(),
             staged: Vec::new(),
             malformed: Vec::new(),
+            findings: BTreeMap::new(),
             touched: BTreeMap::new(),
             unreadable: BTreeMap::new(),
             settings: Settings::of(source),
             patient: site.control.trigger == Trigger::Cron
                 && matches!(engine.project.landing, Location::Folder(_)),
+            leaves_a_file: true,
             site,
         })
     }
@@ -136,6 +145,7 @@ impl Intake {
         }
 
         self.review_duplicates(listing);
+        self.leaves_a_file = !others.is_empty() || !self.unreadable.is_empty();
 
         if self.depth == Depth::Rows {
             known
@@ -233,7 +243,7 @@ impl Intake {
                 date: step.partition_date,
             });
         }
-        let load = Load::new(&self.source, self.depth);
+        let load = Load::new(&self.source, self.depth, &drops);
         let outcomes = self.read(load, drops).await?;
 
         let mut twins = Twins::of(&self.ledger);
@@ -312,6 +322,8 @@ impl Intake {
         };
         self.record(step, hash, Status::Loaded).live.push(drop);
         twins.add(hash, path, step.partition_date);
+        self.findings
+            .extend(rows.finding.map(|finding| (id, finding)));
         self.staged.extend(rows.staged);
         self.malformed.extend(rows.malformed);
         let remark = (step.action != Action::Load)
@@ -395,59 +407,6 @@ impl Intake {
             recorded_at: Utc::now(),
             run_id: self.site.control.id,
         }
-    }
-
-    /// One entry for each file that was acted on, as it stands now.
-    pub fn reports(&self) -> Vec<DropReport> {
-        let blank = |path: &String, outcome, message| DropReport {
-            source: self.source.name.clone(),
-            path: path.clone(),
-            outcome,
-            rows: 0,
-            malformed: 0,
-            partition_date: None,
-            message,
-        };
-        let mut reports = Vec::new();
-        for (path, remark) in &self.touched {
-            let entry = &self.ledger.paths[path];
-            let loaded = entry.live.last().filter(|_| entry.status == Status::Loaded);
-            let said = [
-                remark.map(str::to_owned),
-                entry.explanation(),
-                loaded.and_then(StagedDrop::remarks),
-            ];
-            let said: Vec<_> = said.into_iter().flatten().collect();
-            let mut report = blank(
-                path,
-                entry.outcome(),
-                (!said.is_empty()).then(|| format!("{path}: {}", said.join("; "))),
-            );
-            for drop in loaded
-                .into_iter()
-                .chain(entry.withdrawn.iter().flat_map(|kept| &kept.drops))
-            {
-                report.rows += drop.rows;
-                report.malformed += drop.malformed;
-            }
-            report.partition_date = Some(entry.latest.partition_date)
-                .filter(|_| report.outcome != DropOutcome::Rejected);
-            reports.push(report);
-        }
-        for (path, error) in self
-            .unreadable
-            .iter()
-            .filter(|(_, error)| !(self.patient && error.has_changed))
-        {
-            reports.push(blank(
-                path,
-                DropOutcome::Failed,
-                Some(format!(
-                    "{path}: could not be read: {error}. The next run tries again."
-                )),
-            ));
-        }
-        reports
     }
 }
 

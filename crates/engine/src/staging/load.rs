@@ -4,25 +4,31 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use chrono::NaiveDate;
-use lakewright_decode::{self as decode, Chunk, Detected, Malformed, ReadOptions, Reader};
-use lakewright_lake::{DataFile, TableName, date_column};
+use lakewright_decode::{self as decode, Detected, ReadOptions, Reader};
+use lakewright_lake::{DataFile, TableName};
 use lakewright_project::Source;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 
 use super::Depth;
+use super::store::DropWriter;
+use super::survey::{Finding, Glance};
 use crate::Result;
 use crate::cluster::Task;
 use crate::fingerprint::Fingerprint;
 use crate::landing::{Download, LandingFile};
-use crate::quarantine::{self, Refused};
 use crate::site::{Site, Work};
+use crate::tasks::cores;
+use crate::view::View;
 
 const READ_ATTEMPTS: u32 = 3;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// A larger landing file may be encoded on several cores. A smaller one would leave each with a small data file.
+const SHARED_FILE_BYTES: u64 = 32 << 20;
+/// One decoder keeps no more than these busy.
+const MOST_ENCODERS: usize = 3;
 
 /// Finds the hash of each file's content.
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,7 +41,10 @@ pub(crate) struct Load {
     options: Arc<ReadOptions>,
     /// For each required column, its name and its aliases.
     required: Arc<[(String, Vec<String>)]>,
+    view: Arc<View>,
     depth: Depth,
+    /// How many large files are loaded together, and so share the cores.
+    large_files: usize,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,6 +52,12 @@ pub(crate) struct NewDrop {
     pub file: LandingFile,
     pub id: i64,
     pub date: NaiveDate,
+}
+
+impl NewDrop {
+    fn is_large(&self) -> bool {
+        self.file.bytes > SHARED_FILE_BYTES
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,6 +71,7 @@ pub(crate) struct Loaded {
 pub(crate) struct Rows {
     pub columns: Vec<String>,
     pub detected: Detected,
+    pub finding: Option<Finding>,
     pub staged: Vec<DataFile>,
     pub malformed: Vec<DataFile>,
 }
@@ -123,7 +139,7 @@ async fn hash(download: Download) -> Attempt<Fingerprint> {
 }
 
 impl Load {
-    pub fn new(source: &Source, depth: Depth) -> Self {
+    pub fn new(source: &Source, depth: Depth, drops: &[NewDrop]) -> Self {
         let required = source.columns.iter().filter(|column| column.required);
         Self {
             table: Arc::new(super::table(source)),
@@ -131,7 +147,9 @@ impl Load {
             required: required
                 .map(|column| (column.name.clone(), column.aliases.clone()))
                 .collect(),
+            view: Arc::new(View::new(source, &[])),
             depth,
+            large_files: drops.iter().filter(|drop| drop.is_large()).count(),
         }
     }
 
@@ -157,8 +175,7 @@ impl Load {
         download: Download,
         drop: &NewDrop,
     ) -> Result<Result<Rows, Fault>> {
-        let (path, id, date) = (drop.file.path.as_str(), drop.id, drop.date);
-        let (load, name) = (self.clone(), path.to_owned());
+        let (load, name) = (self.clone(), drop.file.path.clone());
         let mut reader = match spawn_blocking(move || open(download, &name, &load)).await? {
             Ok(reader) => reader,
             Err(fault) => return Ok(Err(fault)),
@@ -171,8 +188,12 @@ impl Load {
             }));
         }
 
-        // Decoding and encoding each get a core, with one chunk between them.
-        let (sender, mut chunks) = mpsc::channel(1);
+        // Encoding is the greater part of the work, so it gets the cores that other files leave idle.
+        let encoders = match drop.is_large() {
+            true => (cores() / self.large_files).clamp(1, MOST_ENCODERS),
+            false => 1,
+        };
+        let (sender, chunks) = mpsc::channel(encoders + 1);
         let decoding = spawn_blocking(move || {
             while let Some(chunk) = reader.next_chunk()? {
                 if sender.blocking_send(chunk).is_err() {
@@ -182,45 +203,23 @@ impl Load {
             Ok::<_, Fault>(reader.detected())
         });
 
-        let table = &self.table;
-        let schema = super::schema(&columns);
-        let mut staged = site.draft.writer(table.folder(), schema.clone());
-        let mut refused = quarantine::writer(&site.draft);
-        while let Some(Chunk {
+        let writer = DropWriter {
+            draft: site.draft.clone(),
+            table: self.table.clone(),
+            schema: super::schema(&columns),
+            path: drop.file.path.clone(),
+            id: drop.id,
+            date: drop.date,
+            glance: Glance::new(&self.view, &columns),
+        };
+        let stored = writer.write(chunks, encoders).await?;
+        Ok(decoding.await?.map(|detected| Rows {
             columns,
-            lines,
-            malformed,
-        }) = chunks.recv().await
-        {
-            if !malformed.is_empty() {
-                refused
-                    .write(&refusals(&malformed, path, id, date).into_batch(&table.to_string())?)
-                    .await?;
-            }
-            let rows = lines.len();
-            let mut arrays: Vec<_> = columns
-                .into_iter()
-                .map(|column| Arc::new(column) as ArrayRef)
-                .collect();
-            arrays.push(Arc::new(StringArray::new_repeated(path, rows)));
-            arrays.extend([
-                Arc::new(lines) as ArrayRef,
-                Arc::new(Int64Array::from_value(id, rows)),
-                date_column(Some(date), rows),
-            ]);
-            staged
-                .write(&RecordBatch::try_new(schema.clone(), arrays)?)
-                .await?;
-        }
-        Ok(match decoding.await? {
-            Ok(detected) => Ok(Rows {
-                columns,
-                detected,
-                staged: staged.finish().await?,
-                malformed: refused.finish().await?,
-            }),
-            Err(fault) => Err(fault),
-        })
+            finding: stored.glance.and_then(|glance| glance.finding(&detected)),
+            detected,
+            staged: stored.staged,
+            malformed: stored.malformed,
+        }))
     }
 }
 
@@ -262,20 +261,6 @@ fn open(download: Download, path: &str, load: &Load) -> Result<Reader, Fault> {
         )));
     }
     Ok(reader)
-}
-
-fn refusals(records: &[Malformed], path: &str, id: i64, date: NaiveDate) -> Refused {
-    Refused {
-        source_file: Arc::new(StringArray::new_repeated(path, records.len())),
-        line: Arc::new(Int64Array::from_iter_values(
-            records.iter().map(|record| record.line.cast_signed()),
-        )),
-        rule: StringArray::from_iter_values(records.iter().map(|record| record.rule)),
-        message: StringArray::from_iter_values(records.iter().map(|record| &record.message)),
-        record: StringArray::from_iter_values(records.iter().map(|record| &record.raw)),
-        partition_date: date_column(Some(date), records.len()),
-        drop: Arc::new(Int64Array::from_value(id, records.len())),
-    }
 }
 
 async fn with_retries<T, F: Future<Output = Attempt<T>>>(attempt: impl Fn() -> F) -> Attempt<T> {

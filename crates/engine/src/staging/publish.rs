@@ -6,10 +6,10 @@ use indexmap::IndexSet;
 use lakewright_lake::DataFile;
 use lakewright_runs::{DropOutcome, Strategy, TableReport, Warning};
 
-use super::typing::{TypedDrops, type_drops};
+use super::typing::{TypedDrops, Untyped, type_drops};
 use super::{Intake, Ledger};
 use crate::publish::Version;
-use crate::report::table_report;
+use crate::report::{NO_FILE_CHANGED, table_report};
 use crate::rewrite::Destination;
 use crate::view::View;
 use crate::wording::count;
@@ -80,7 +80,7 @@ impl Intake {
             () if self.columns(named) != super::columns(&self.base.schema) => {
                 (Strategy::PerDrop, "a column that no file has left".into())
             }
-            () => (Strategy::Unchanged, "no file changed".into()),
+            () => (Strategy::Unchanged, NO_FILE_CHANGED.into()),
         };
         let rows = |files: &[DataFile]| files.iter().map(|file| file.rows).sum::<u64>();
         let (rows_written, rows_quarantined) = (rows(&self.staged), rows(&self.malformed));
@@ -125,7 +125,10 @@ impl Intake {
 
         let untyped = self.ledger.live().filter(|(_, drop)| drop.typing.is_none());
         let untyped = untyped
-            .map(|(_, drop)| (drop.id, drop.detected.clone()))
+            .map(|(_, drop)| {
+                let (detected, finding) = (drop.detected.clone(), self.findings.remove(&drop.id));
+                (drop.id, Untyped { detected, finding })
+            })
             .collect();
         let typed = type_drops(
             &self.site,

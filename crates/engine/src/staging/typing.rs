@@ -1,6 +1,6 @@
-//! Settles each drop's notation, and quarantines its rows that do not fit their types.
+//! Types each drop, and quarantines its rows that do not fit.
 //!
-//! It reads staging rather than landing, so the same code serves a new file and a change of types.
+//! What it has to read, it reads from staging rather than landing, so the same code serves a new file and a change of types.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -10,18 +10,18 @@ use arrow::compute::take_record_batch;
 use arrow::datatypes::SchemaRef;
 use futures::TryStreamExt;
 use lakewright_decode::Detected;
-use lakewright_lake::{DROP, DataFile, Draft, LINE, Lake, PARTITION_DATE, SOURCE_FILE, conform};
+use lakewright_lake::{DROP, DataFile, Draft, LINE, PARTITION_DATE, SOURCE_FILE, conform};
 use lakewright_runs::Warning;
-use lakewright_values::Survey;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::Typing;
+use super::survey::{self, Finding};
 use crate::Result;
 use crate::cluster::Task;
 use crate::quarantine::{self, Refused};
 use crate::rewrite::{files_of, within};
 use crate::site::{Site, Work};
-use crate::tasks::{SHARED_FILE_ROWS, cores, run_all};
+use crate::tasks::cores;
 use crate::view::{View, ViewColumn, runs_by_drop};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -30,26 +30,50 @@ pub(crate) struct TypedDrops {
     pub refused: Vec<DataFile>,
 }
 
+/// A drop that is yet to be typed.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Untyped {
+    pub detected: Detected,
+    /// If staging it settled its notation.
+    pub finding: Option<Finding>,
+}
+
 /// `files` are all of the staging table's.
 pub(super) async fn type_drops(
     site: &Site,
     view: View,
     files: &[DataFile],
-    drops: BTreeMap<i64, Detected>,
+    mut drops: BTreeMap<i64, Untyped>,
 ) -> Result<TypedDrops> {
-    let mut typed = TypedDrops {
-        drops: drops.keys().map(|id| (*id, Typing::default())).collect(),
-        refused: Vec::new(),
-    };
+    let mut typed = TypedDrops::default();
+    for (id, drop) in &drops {
+        let typing = drop.finding.clone().map(typing).unwrap_or_default();
+        typed.drops.insert(*id, typing);
+    }
     if view.typed_columns().next().is_none() {
         return Ok(typed);
     }
+    drops.retain(|_, drop| !matches!(drop.finding, Some(Finding::Settled { is_clean: true, .. })));
     let groups = groups(files, drops);
     for group in site.each(Type(Arc::new(view)), groups, cores()).await? {
         typed.drops.extend(group.drops);
         typed.refused.extend(group.refused);
     }
     Ok(typed)
+}
+
+/// Before any row is refused.
+fn typing(finding: Finding) -> Typing {
+    match finding {
+        Finding::Settled { notation, .. } => Typing {
+            notation,
+            ..Typing::default()
+        },
+        Finding::Ambiguous(why) => Typing {
+            held: Some(why),
+            ..Typing::default()
+        },
+    }
 }
 
 /// Types groups of one source's drops.
@@ -76,12 +100,12 @@ impl Work for Type {
 /// Some drops, and every file that has rows of theirs.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Group {
-    drops: BTreeMap<i64, Detected>,
+    drops: BTreeMap<i64, Untyped>,
     files: Vec<DataFile>,
 }
 
-fn groups(files: &[DataFile], detected: BTreeMap<i64, Detected>) -> Vec<Group> {
-    let ids = detected.keys().copied().collect();
+fn groups(files: &[DataFile], untyped: BTreeMap<i64, Untyped>) -> Vec<Group> {
+    let ids = untyped.keys().copied().collect();
     let mut files = files_of(files, &ids);
     files.sort_by_key(|file| file.drops);
     let mut groups: Vec<Group> = Vec::new();
@@ -91,7 +115,7 @@ fn groups(files: &[DataFile], detected: BTreeMap<i64, Detected>) -> Vec<Group> {
         let mut group = groups
             .pop_if(|group| shares_a_drop(group))
             .unwrap_or_default();
-        let drops = within(&file, &ids).map(|id| (*id, detected[id].clone()));
+        let drops = within(&file, &ids).map(|id| (*id, untyped[id].clone()));
         group.drops.extend(drops);
         group.files.push(file);
         groups.push(group);
@@ -99,86 +123,27 @@ fn groups(files: &[DataFile], detected: BTreeMap<i64, Detected>) -> Vec<Group> {
     groups
 }
 
-/// What the values in one share of each of the group's files say about their drops' notation.
-async fn survey(
-    lake: Lake,
-    view: Arc<View>,
-    group: Arc<Group>,
-    share: (usize, usize),
-) -> Result<BTreeMap<i64, Survey>> {
-    let mut surveys: BTreeMap<_, _> = group
-        .drops
-        .keys()
-        .map(|id| (*id, Survey::new(&view.conventions)))
-        .collect();
-    let typed_columns: Vec<_> = view
-        .typed_columns()
-        .flat_map(|column| column.staged.clone())
-        .chain([DROP.to_owned()])
-        .collect();
-    for file in &group.files {
-        let mut batches = lake.open(file).await?.columns(typed_columns.clone(), share);
-        while let Some(batch) = batches.try_next().await? {
-            for (id, rows) in runs_by_drop(&batch)? {
-                let Some(survey) = surveys.get_mut(&id) else {
-                    continue;
-                };
-                for column in view.typed_columns() {
-                    if let Some(text) = column.text(&rows)? {
-                        text.show_to(survey, &column.name, &column.spec)?;
-                    }
-                }
-            }
+async fn type_group(draft: Draft, view: Arc<View>, group: Group) -> Result<TypedDrops> {
+    let (mut findings, mut open) = (BTreeMap::new(), BTreeMap::new());
+    for (id, Untyped { detected, finding }) in group.drops {
+        match finding {
+            Some(finding) => drop(findings.insert(id, finding)),
+            None => drop(open.insert(id, detected)),
         }
     }
-    Ok(surveys)
-}
-
-async fn type_group(draft: Draft, view: Arc<View>, group: Group) -> Result<TypedDrops> {
-    let group = Arc::new(group);
-    let detected = &group.drops;
-    let shares = if group.files.iter().any(|file| file.rows > SHARED_FILE_ROWS) {
-        cores()
-    } else {
-        1
-    };
-    let job = |share| {
-        survey(
-            draft.lake().clone(),
-            view.clone(),
-            group.clone(),
-            (share, shares),
-        )
-    };
-    let mut surveys = BTreeMap::<i64, Survey>::new();
-    for (id, part) in run_all((0..shares).map(job).collect(), shares)
-        .await?
-        .into_iter()
-        .flatten()
-    {
-        surveys
-            .entry(id)
-            .and_modify(|whole| whole.merge(&part))
-            .or_insert(part);
-    }
+    let files = files_of(&group.files, &open.keys().copied().collect());
+    findings.extend(survey::read_back(draft.lake(), &view, files, &open).await?);
 
     let mut typed = TypedDrops::default();
     let mut suspects = BTreeSet::new();
-    for (id, survey) in surveys {
-        let typing = match survey.decide(detected[&id].delimiter, &detected[&id].format) {
-            Ok(notation) => Typing {
-                notation,
-                ..Typing::default()
-            },
-            Err(ambiguity) => Typing {
-                held: Some(ambiguity.to_string()),
-                ..Typing::default()
-            },
-        };
-        if typing.held.is_none() && !survey.is_clean(typing.notation) {
+    for (id, finding) in findings {
+        if let Finding::Settled {
+            is_clean: false, ..
+        } = finding
+        {
             suspects.insert(id);
         }
-        typed.drops.insert(id, typing);
+        typed.drops.insert(id, typing(finding));
     }
 
     let mut refused = quarantine::writer(&draft);
