@@ -6,9 +6,6 @@ use clap::{Parser, Subcommand};
 use lakewright_cluster::{Executor, Scheduler};
 use tracing_subscriber::EnvFilter;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// Reading a plan recurses through it, with large frames in an unoptimised build.
 const STACK_BYTES: usize = 64 << 20;
 /// The last part silences a warning, at every stage, that executors send no metrics.

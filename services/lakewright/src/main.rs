@@ -1,6 +1,8 @@
 //! The `lakewright` binary: the command line, and the service that `serve` starts.
 
 mod add;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod cli;
 mod dashboard;
 mod demo;
@@ -19,10 +21,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::tune();
     let arguments = cli::Arguments::parse();
     workers::block_on(|| cli::execute(arguments))
         .map_err(anyhow::Error::from)

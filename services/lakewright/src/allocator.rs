@@ -1,0 +1,22 @@
+//! Keeps the memory of a long load level, where the allocator is glibc's.
+
+use crate::workers::cores;
+
+/// Above a row group's buffers, so that those are used again rather than mapped afresh.
+const MAPPED_FROM_BYTES: libc::c_int = 16 << 20;
+
+/// Left alone, glibc has up to eight arenas for each core, and each keeps the most that it has ever held. Work moves
+/// between threads, so memory would grow until all had had their turn. Call it before any thread starts.
+pub fn tune() {
+    for (setting, value) in [
+        (libc::M_ARENA_MAX, cores().max(2) as libc::c_int),
+        (libc::M_MMAP_THRESHOLD, MAPPED_FROM_BYTES),
+        (libc::M_TRIM_THRESHOLD, 2 * MAPPED_FROM_BYTES),
+    ] {
+        // SAFETY: it takes two integers and no pointer, and no other thread is allocating yet.
+        #[expect(unsafe_code)]
+        unsafe {
+            libc::mallopt(setting, value)
+        };
+    }
+}
