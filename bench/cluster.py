@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import generate
-from measure import Project
+from project import Project
 from pyarrow import fs  # type: ignore[import-untyped]
 
 ANSWER = "SELECT count(*), sum(passenger_count) FROM common.trips"

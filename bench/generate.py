@@ -1,12 +1,14 @@
 """Made-up landing files of any size. Every value is a hash of its row's number, so runs repeat."""
 
 import json
+import random
 import tomllib
 from pathlib import Path
 
 import duckdb
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+TRIP_KINDS = 50_000
 SNAPSHOT = "partition_date=2024-09-06"
 WORDS = (
     "bright quiet apartment studio balcony kitchen metro station walking distance lovely charming "
@@ -16,14 +18,17 @@ WORDS = (
 
 def connect() -> duckdb.DuckDBPyConnection:
     database = duckdb.connect()
-    database.execute(f"""
+    words, generator = WORDS.split(), random.Random(1)
+    for length in (1, 2, 5, 10, 20):
+        phrases = [" ".join(generator.choices(words, k=length)) for _ in range(2000)]
+        database.execute(f"SET VARIABLE prose_{length} = string_split('{'|'.join(phrases)}', '|')")
+    database.execute("""
         SET enable_progress_bar = false;
         CREATE MACRO pick(i, salt, n) AS (hash(hash(i) // 2 + hash(salt) // 2) % n)::BIGINT;
         CREATE MACRO unit(i, salt) AS (pick(i, salt, 1000000) + 1) / 1000001;
         CREATE MACRO one_of(i, salt, choices) AS choices[1 + pick(i, salt, len(choices))];
         CREATE MACRO figure(x) AS regexp_replace(round(x, 2)::TEXT, '\\.0$', '');
-        CREATE MACRO prose(i, salt, words) AS array_to_string(
-            [one_of(i * 500 + w, salt, {WORDS.split()}) FOR w IN range(words)], ' ');
+        CREATE MACRO prose(i, salt, words) AS one_of(i, salt, getvariable('prose_' || words));
     """)
     return database
 
@@ -34,19 +39,20 @@ def write(database: duckdb.DuckDBPyConnection, query: str, path: Path) -> None:
 
 
 def taxi(path: Path, rows: int, first: int = 0) -> None:
-    """Trips `first` and on, a million to a month, about 5% of which fail the example's checks."""
-    query = f"""
+    """Trips `first` and on, a million to a month, about 5% of which fail the example's checks.
+
+    Each is one of a fixed set, at a time of its own.
+    """
+    kinds = f"""
         WITH trip AS (
             SELECT i, round(-2.8 * ln(unit(i, 1)) * (pick(i, 2, 90) > 0)::INT, 2) AS miles,
-                TIMESTAMP '2020-01-01' + to_seconds(i * 12 // 5 + pick(i, 3, 3600)) AS pickup,
                 round(5 + miles * 5 + pick(i, 4, 8)) / 2 * if(pick(i, 5, 250) = 0, -1, 1) AS fare,
                 one_of(i, 6, [0.0, 0.5, 0.5, 0.5, 2.5, 3.0, 3.0, 1.0]) AS surcharge,
                 one_of(i, 7, [1, 1, 1, 1, 1, 1, 2, 2, 2, 3]) AS payment,
                 if(payment = 1, abs(fare + 3.8) * one_of(i, 8, [0.1, 0.15, 0.2, 0.25]), 0) AS tip,
                 if(pick(i, 9, 25) = 0, 6.12, 0) AS toll
-            FROM range({first}, {first + rows}) AS numbers(i))
-        SELECT 1 + (pick(i, 10, 3) > 0)::INT AS VendorID, pickup AS tpep_pickup_datetime,
-            pickup + to_seconds(120 + pick(i, 11, 1800)) AS tpep_dropoff_datetime,
+            FROM range({TRIP_KINDS}) AS numbers(i))
+        SELECT i AS kind, 1 + (pick(i, 10, 3) > 0)::INT AS VendorID,
             if(pick(i, 12, 30) = 0, 0, one_of(i, 13, [1, 1, 1, 1, 1, 2, 2, 3, 5]))
                 AS passenger_count,
             figure(miles) AS trip_distance, if(pick(i, 14, 30) = 0, 2, 1) AS RatecodeID,
@@ -58,7 +64,17 @@ def taxi(path: Path, rows: int, first: int = 0) -> None:
             figure(fare + surcharge + tip + toll + 3.3) AS total_amount,
             if(pick(i, 18, 10) = 0, '0', '2.5') AS congestion_surcharge
         FROM trip"""
+    query = f"""
+        WITH times AS (
+            SELECT i, pick(i, 19, {TRIP_KINDS}) AS kind,
+                TIMESTAMP '2020-01-01' + to_seconds(i * 12 // 5 + pick(i, 3, 3600)) AS pickup
+            FROM range({first}, {first + rows}) AS numbers(i))
+        SELECT VendorID, pickup AS tpep_pickup_datetime,
+            pickup + to_seconds(120 + pick(i, 11, 1800)) AS tpep_dropoff_datetime,
+            kinds.* EXCLUDE (kind, VendorID)
+        FROM times JOIN kinds USING (kind) ORDER BY i"""
     with connect() as database:
+        database.execute(f"CREATE TABLE kinds AS {kinds}")
         write(database, query, path)
 
 
@@ -66,7 +82,10 @@ def taxi(path: Path, rows: int, first: int = 0) -> None:
 LISTING_ID = "(i * 7919 + if(i % 3 = 0, 900000000000000000, 1000))"
 MEANINGFUL = {
     "id": LISTING_ID,
-    "name": "prose(i, 1, 5) || one_of(i, 2, ['', ', 2 min', ' \"Le Nid\"', e'\\nWiFi'])",
+    "name": (
+        "prose(i, 1, 5) || ' ' || prose(i, 16, 1) "
+        "|| one_of(i, 2, ['', ', 2 min', ' \"Le Nid\"', e'\\nWiFi'])"
+    ),
     "host_id": "(unit(i, 3) ** 3 * 40000)::INT",
     "neighbourhood": "'Area ' || pick(i, 4, 20)",
     "neighbourhood_cleansed": "'Area ' || pick(i, 4, 20)",
@@ -76,7 +95,10 @@ MEANINGFUL = {
     "price": "if(pick(i, 8, 12) = 0, NULL, (9000 - 40000 * ln(unit(i, 9)))::INT)",
     "host_response_rate": "pick(i, 10, 101) || '%'",
     "host_acceptance_rate": "pick(i, 11, 101) || '%'",
-    "description": "prose(i, 12, 40) || e'<br />\\n\"Welcome\", ' || prose(i, 13, 30)",
+    "description": (
+        "prose(i, 12, 20) || ' ' || prose(i, 13, 20) || e'<br />\\n\"Welcome\", ' "
+        "|| prose(i, 14, 20) || ' ' || prose(i, 15, 10)"
+    ),
 }
 ANY_OF_TYPE = {
     "int": "pick(i, {salt}, 365)",

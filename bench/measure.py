@@ -1,19 +1,12 @@
-"""Times whole processes, and checks that they agree."""
+"""Times whole processes."""
 
-import csv
-import io
-import json
-import math
 import os
-import shutil
 import statistics
 import subprocess
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-
-import duckdb
 
 
 @dataclass
@@ -25,7 +18,7 @@ class Cost:
 
     def __str__(self) -> str:
         return (
-            f"{self.seconds:7.2f} s {self.cpu_seconds:7.2f} s CPU "
+            f"{self.seconds:7.3f} s {self.cpu_seconds:7.2f} s CPU "
             f"{self.peak_mib:6.0f} MiB peak {self.output_mb:7.1f} MB stored"
         )
 
@@ -57,52 +50,3 @@ def interleaved(contestants: dict[str, Callable[[], Cost]], rounds: int) -> dict
         medians[name] = Cost(*map(statistics.median, columns))
         print(f"  {name:11}{medians[name]}", flush=True)
     return medians
-
-
-@dataclass
-class Project:
-    """An example's project, with default settings."""
-
-    binary: Path
-    root: Path
-    env: dict[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def create(cls, binary: Path, root: Path, example: str, landing: Path) -> "Project":
-        shutil.rmtree(root, ignore_errors=True)
-        init = [str(binary), "init", str(root), "--example", example]
-        subprocess.run(init, env={}, capture_output=True, check=True)
-        return cls(binary, root, {"LAKEWRIGHT_LANDING": str(landing)})
-
-    def command(self, *arguments: str) -> list[str]:
-        return [str(self.binary), "--project", str(self.root), *arguments]
-
-    def output(self, *arguments: str) -> str:
-        return subprocess.check_output(self.command(*arguments), env=self.env, text=True)
-
-    def run(self) -> Cost:
-        return timed(self.command("run"), self.root / "lake", self.env)
-
-    def build(self) -> Cost:
-        shutil.rmtree(self.root / "lake", ignore_errors=True)
-        return self.run()
-
-    def check_against(self, peer_output: Path) -> None:
-        """Raises unless each business table that the peer wrote has our rows."""
-        for table in peer_output.glob("business.*"):
-            theirs = duckdb.sql(f"FROM '{table}/**/*.parquet' ORDER BY ALL NULLS LAST")
-            columns = ", ".join(theirs.columns)
-            sql = f"SELECT {columns} FROM {table.name} ORDER BY {columns}"
-            _, *ours = csv.reader(io.StringIO(self.output("query", sql, "--format", "csv")))
-            for our_row, their_row in zip(ours, theirs.fetchall(), strict=True):
-                if not all(map(agrees, our_row, their_row)):
-                    raise AssertionError(f"{table}: we have {our_row}, the peer {their_row}")
-
-
-def agrees(ours: str, theirs: object) -> bool:
-    if isinstance(theirs, float):
-        return math.isclose(float(ours), theirs, rel_tol=1e-6)
-    # Engines space JSON differently.
-    if isinstance(theirs, str) and theirs.startswith("{"):
-        return bool(json.loads(ours) == json.loads(theirs))
-    return ours == ("" if theirs is None else str(theirs))

@@ -1,7 +1,8 @@
 """The same jobs as a user would script them: `peers.py JOB LANDING OUT`.
 
-Each layer is stored with Snappy and read back by the next. No peer keeps a ledger, line numbers or
-a quarantine, or syncs its files to disk, and only Polars writes Delta.
+Each layer is stored and read back by the next, with the engine's own choice of compression: Snappy
+for DuckDB, and zstd for Polars. No peer keeps a ledger, line numbers or a quarantine, or syncs its
+files to disk, and only Polars writes Delta.
 """
 
 import graphlib

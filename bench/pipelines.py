@@ -5,20 +5,20 @@ import json
 import os
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 import urllib.request
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import answers
 import generate
-from measure import Cost, Project, interleaved, timed
+from measure import Cost, interleaved, timed
+from project import Project, Service
 from s3_meter import metered
 
 MILLION = 1_000_000
@@ -75,7 +75,7 @@ class Bench:
         others = {name: partial(self.peer, job, landing) for name, job in peers.items()}
         costs = interleaved({"Lakewright": project.build, **others}, self.rounds)
         for job in peers.values():
-            project.check_against(self.work / f"out-{job}")
+            answers.check(project, self.work / f"out-{job}")
         ratio = min(costs[name].seconds for name in peers) / costs["Lakewright"].seconds
         print(f"  same answers; {ratio:.2f} times as fast as the fastest peer")
 
@@ -105,23 +105,11 @@ def memory(bench: Bench) -> None:
         shutil.rmtree(bench.work / name)
 
 
-@contextmanager
-def serving(project: Project) -> Iterator[str]:
-    command = project.command("serve", "--listen", "127.0.0.1:0")
-    with subprocess.Popen(
-        command, env=project.env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as service:
-        try:
-            assert service.stdout is not None
-            yield service.stdout.readline().split()[-1]
-        finally:
-            service.terminate()
-
-
-def ingest(address: str) -> float:
+def ingest(service: Service) -> float:
     started = time.perf_counter()
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(f"{address}/ingest?wait=true", data=b"", timeout=300) as reply:
+    address = f"http://127.0.0.1:{service.port}/ingest?wait=true"
+    with direct.open(address, data=b"", timeout=300) as reply:
         if (run := json.load(reply))["status"] != "succeeded":
             raise RuntimeError(f"the run did not succeed: {run}")
     return time.perf_counter() - started
@@ -137,13 +125,13 @@ def increment(bench: Bench) -> None:
         projects[-1].run()
 
     seconds: list[list[float]] = [[], []]
-    with serving(projects[0]) as first, serving(projects[1]) as second:
+    with projects[0].serving() as first, projects[1].serving() as second:
         for number in range(5 * bench.rounds):
-            for project, address, times in zip(projects, (first, second), seconds, strict=True):
+            for project, service, times in zip(projects, (first, second), seconds, strict=True):
                 path = project.root / f"landing/trips/new-{number}.csv"
                 generate.taxi(path, 10_000, first=10 * MILLION + 10_000 * number)
                 os.sync()
-                times.append(ingest(address))
+                times.append(ingest(service))
     short, long = map(statistics.median, seconds)
     print(f"  {short:.3f} s on 100,000 rows, {long:.3f} s on 10 million: {long / short:.2f} times")
     for project in projects:
@@ -159,7 +147,10 @@ def small_files(bench: Bench) -> None:
     tables = {commit.parent for commit in commits}
     print(f"  2,000 files took {len(commits)} commits, in {len(tables)} tables")
     print("a run with nothing to do")
-    interleaved({name: project.run for name, project in projects.items()}, bench.rounds)
+    landing, nothing = bench.small_trips(counts[-1]), bench.work / "nothing"
+    listing = partial(timed, ["/usr/bin/find", landing, "-printf", "%p %s %C@\n"], nothing, {})
+    idle = {name: project.run for name, project in projects.items()}
+    interleaved({**idle, "find alone": listing}, 3 * bench.rounds)
 
 
 def s3_requests(bench: Bench) -> None:
@@ -176,6 +167,7 @@ def s3_requests(bench: Bench) -> None:
             secret_key="testsecret",
             region="us-east-1",
             endpoint_override=endpoint,
+            allow_delayed_open=True,
         )
         fs.copy_files(str(landing), f"{prefix}/landing", destination_filesystem=store)
         project = bench.project(landing)
@@ -193,11 +185,14 @@ def s3_requests(bench: Bench) -> None:
             counts.clear()
 
         report("loading them", project.run().seconds)
+        started = time.perf_counter()
+        store.get_file_info(fs.FileSelector(f"{prefix}/landing", recursive=True))
+        print(f"  the listing alone, by pyarrow: {time.perf_counter() - started:.2f} s")
         report("nothing to do, by a new process", project.run().seconds)
-        with serving(project) as address:
-            ingest(address)
+        with project.serving() as service:
+            ingest(service)
             counts.clear()
-            report("nothing to do, by the service", ingest(address))
+            report("nothing to do, by the service", ingest(service))
 
 
 def airbnb(bench: Bench) -> None:

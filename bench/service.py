@@ -10,17 +10,17 @@ import asyncio
 import json
 import sqlite3
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from project import Project, Service
 
 POLLERS = 50
 STORED_RUNS = 100_000
@@ -39,6 +39,10 @@ class Connection:
 
     reader: asyncio.StreamReader
     writer: asyncio.StreamWriter
+
+    @classmethod
+    async def to(cls, service: Service) -> "Connection":
+        return cls(*await asyncio.open_connection("127.0.0.1", service.port))
 
     async def send(self, method: str, path: str) -> bytes:
         head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 0\r\n\r\n"
@@ -60,73 +64,39 @@ class Connection:
         return run
 
 
-@dataclass
-class Service:
-    port: int
-    pid: int
-
-    async def connect(self) -> Connection:
-        return Connection(*await asyncio.open_connection("127.0.0.1", self.port))
-
-    def resident_mib(self) -> float:
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0]) / 1024
+def write_trips(project: Project, name: str, rows: int, seed: int) -> Path:
+    path = project.root / "landing/trips" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w") as file:
+        file.write(HEADER)
+        for row in range(rows):
+            hour = f"2024-01-{row % 28 + 1:02} {row % 24:02}"
+            file.write(f"{hour}:00:00,{hour}:30:00,{row % 4 + 1},{seed + 1}.5,{row % 90}\n")
+    return path
 
 
-@dataclass
-class Project:
-    binary: Path
-    root: Path
-
-    def command(self, *arguments: str) -> bytes:
-        command = [str(self.binary), *arguments]
-        return subprocess.run(
-            command, cwd=self.root, env={}, capture_output=True, check=True
-        ).stdout
-
-    def write_trips(self, name: str, rows: int, seed: int) -> Path:
-        path = self.root / "landing/trips" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w") as file:
-            file.write(HEADER)
-            for row in range(rows):
-                hour = f"2024-01-{row % 28 + 1:02} {row % 24:02}"
-                file.write(f"{hour}:00:00,{hour}:30:00,{row % 4 + 1},{seed + 1}.5,{row % 90}\n")
-        return path
-
-    def fill_history(self) -> None:
-        """Copies one real run, so that each stored run is of a real size."""
-        self.write_trips("first.csv", 10, 0)
-        self.command("run")
-        with closing(sqlite3.connect(self.root / "runs.db")) as database, database:
-            (first,) = database.execute("SELECT value + 1 FROM revision").fetchone()
-            copied = "status, triggered_by, request, report, created_at, started_at, finished_at"
-            run = database.execute(f"SELECT {copied} FROM runs").fetchone()
-            database.executemany(
-                f"INSERT INTO runs (seq, id, {copied}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                ((first + index, str(uuid.uuid4()), *run) for index in range(STORED_RUNS)),
-            )
-            database.execute("UPDATE revision SET value = value + ?", [STORED_RUNS])
-
-    @contextmanager
-    def serve(self) -> Iterator[Service]:
-        command = [str(self.binary), "serve", "--listen", "127.0.0.1:0"]
-        quiet = {"LAKEWRIGHT_LOG": "lakewright=warn"}
-        with subprocess.Popen(command, cwd=self.root, env=quiet, stdout=subprocess.PIPE) as process:
-            try:
-                assert process.stdout
-                yield Service(int(process.stdout.readline().rsplit(b":")[-1]), process.pid)
-            finally:
-                process.kill()
+def fill_history(project: Project) -> None:
+    """Copies one real run, so that each stored run is of a real size."""
+    write_trips(project, "first.csv", 10, 0)
+    project.output("run")
+    with closing(sqlite3.connect(project.root / "runs.db")) as database, database:
+        (first,) = database.execute("SELECT value + 1 FROM revision").fetchone()
+        copied = "status, triggered_by, request, report, created_at, started_at, finished_at"
+        run = database.execute(f"SELECT {copied} FROM runs").fetchone()
+        database.executemany(
+            f"INSERT INTO runs (seq, id, {copied}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            ((first + index, str(uuid.uuid4()), *run) for index in range(STORED_RUNS)),
+        )
+        database.execute("UPDATE revision SET value = value + ?", [STORED_RUNS])
 
 
 async def polling(project: Project, options: argparse.Namespace) -> bool:
-    project.fill_history()
-    size = project.write_trips("large.csv", options.rows, 1).stat().st_size
+    fill_history(project)
+    size = write_trips(project, "large.csv", options.rows, 1).stat().st_size
     latencies: list[float] = []
 
     async def poll(service: Service, index: int, load: asyncio.Task[Any]) -> None:
-        connection = await service.connect()
+        connection = await Connection.to(service)
         first = time.perf_counter() + options.interval * (1 + index / POLLERS)
         for turn in range(int(options.time_limit / options.interval)):
             # Timed from when it was due, so that a stall counts for every request it holds up.
@@ -137,9 +107,9 @@ async def polling(project: Project, options: argparse.Namespace) -> bool:
             await connection.send("GET", "/runs")
             latencies.append(1000 * (time.perf_counter() - due))
 
-    with project.serve() as service:
+    with project.serving() as service:
         start = time.perf_counter()
-        load = asyncio.create_task((await service.connect()).ingest())
+        load = asyncio.create_task((await Connection.to(service)).ingest())
         await asyncio.gather(load, *(poll(service, index, load) for index in range(POLLERS)))
         seconds = time.perf_counter() - start
 
@@ -155,15 +125,15 @@ async def polling(project: Project, options: argparse.Namespace) -> bool:
 async def burst(project: Project, options: argparse.Namespace) -> bool:
     rows = 100
     for index in range(BURST_FILES):
-        project.write_trips(f"{index}.csv", rows, index)
-    with project.serve() as service:
-        connections = [await service.connect() for _ in range(BURST_REQUESTS)]
+        write_trips(project, f"{index}.csv", rows, index)
+    with project.serving() as service:
+        connections = [await Connection.to(service) for _ in range(BURST_REQUESTS)]
         answers = await asyncio.gather(*(connection.ingest() for connection in connections))
 
     runs = {run["id"]: run for run in answers}
     loads = Counter(drop["path"] for run in runs.values() for drop in run["drops"])
     count = "SELECT count(*) AS n FROM common.trips"
-    stored = json.loads(project.command("query", count, "--format", "json"))[0]["n"]
+    stored = json.loads(project.output("query", count, "--format", "json"))[0]["n"]
     print(
         f"burst: {len(answers)} POST /ingest merged into {len(runs)} runs; {len(loads)} of "
         f"{BURST_FILES} files loaded in {loads.total()} loads; {stored:,} of "
@@ -175,10 +145,10 @@ async def burst(project: Project, options: argparse.Namespace) -> bool:
 async def memory(project: Project, options: argparse.Namespace) -> bool:
     """Each run replaces one file, so every table changes while the lake's content stays small."""
     samples = []
-    with project.serve() as service:
-        connection = await service.connect()
+    with project.serving() as service:
+        connection = await Connection.to(service)
         for index in range(options.runs):
-            project.write_trips("same.csv", 100 + index % 2, index)
+            write_trips(project, "same.csv", 100 + index % 2, index)
             await connection.ingest()
             samples.append(service.resident_mib())
 
@@ -203,8 +173,8 @@ def main() -> int:
     missed = []
     for name in options.only or parts:
         with tempfile.TemporaryDirectory() as folder:
-            project = Project(options.binary.resolve(), Path(folder))
-            project.command("init", ".", "--example", "nyc-taxi")
+            root = Path(folder) / "project"
+            project = Project.create(options.binary.resolve(), root, "nyc-taxi", root / "landing")
             if not asyncio.run(asyncio.wait_for(parts[name](project, options), options.time_limit)):
                 missed.append(name)
     if missed:
