@@ -1,5 +1,6 @@
 //! One version of a landing file as a blocking reader, hashed on the way.
 
+use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -16,6 +17,8 @@ use crate::fingerprint::Fingerprint;
 
 /// Small enough that a request ends well within the client's time limit.
 const BLOCK_BYTES: u64 = 4 << 20;
+/// A request waits for the store and for threads that are busy encoding, which takes longer than decoding one block.
+const BLOCKS_AHEAD: u64 = 3;
 
 /// Reads by range, each pinned to the listed ETag, so the bytes of two versions are never mixed.
 ///
@@ -31,7 +34,8 @@ struct Blocks {
     runtime: Handle,
     position: u64,
     current: Option<(u64, Bytes)>,
-    ahead: Option<(u64, AbortOnDropHandle<io::Result<Bytes>>)>,
+    /// Requests for consecutive blocks.
+    ahead: VecDeque<(u64, AbortOnDropHandle<io::Result<Bytes>>)>,
     hasher: blake3::Hasher,
     blocks_hashed: u64,
 }
@@ -46,7 +50,7 @@ impl Download {
             runtime,
             position: 0,
             current: None,
-            ahead: None,
+            ahead: VecDeque::new(),
             hasher,
             blocks_hashed: 0,
         };
@@ -73,12 +77,19 @@ impl Download {
 
 impl Blocks {
     fn load(&mut self, index: u64) -> io::Result<Bytes> {
-        let request = match self.ahead.take() {
+        let request = match self.ahead.pop_front() {
             Some((ahead, request)) if ahead == index => request,
-            _ => self.request(index),
+            _ => {
+                self.ahead.clear();
+                self.request(index)
+            }
         };
-        if (index + 1) * BLOCK_BYTES < self.file.bytes {
-            self.ahead = Some((index + 1, self.request(index + 1)));
+        // Fewer at first, since some readers want only the start.
+        let last = index + (index + 1).min(BLOCKS_AHEAD);
+        for next in index + 1 + self.ahead.len() as u64..=last {
+            if next * BLOCK_BYTES < self.file.bytes {
+                self.ahead.push_back((next, self.request(next)));
+            }
         }
         let bytes = self
             .runtime
