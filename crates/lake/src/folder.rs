@@ -197,7 +197,9 @@ impl MultipartUpload for Upload {
         let (staged, offset) = (self.staged.clone(), self.length);
         self.length += part.content_length() as u64;
         Box::pin(on_disk(self.target.clone(), move |_| {
-            staged.write_at(offset, &part)
+            staged.write_at(offset, &part)?;
+            // The disk then works while the next part is encoded, and not all at the end.
+            staged.sync()
         }))
     }
 

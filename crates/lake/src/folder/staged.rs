@@ -34,10 +34,14 @@ impl StagedFile {
         payload.iter().try_for_each(|bytes| file.write_all(bytes))
     }
 
+    pub fn sync(&self) -> io::Result<()> {
+        lock(&self.file).sync_all()
+    }
+
     /// The bytes reach the disk before the name does, and the name before this returns. A commit is written only
     /// after its data files were published, so no log entry can outlive its data.
     pub fn publish(&self, overwrite: bool) -> io::Result<()> {
-        lock(&self.file).sync_all()?;
+        self.sync()?;
         if overwrite {
             fs::rename(&self.path, &self.target)?;
         } else {
