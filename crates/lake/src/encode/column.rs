@@ -98,9 +98,7 @@ impl FlatColumn {
             let is_first = self.rows == self.nulls;
             self.values
                 .write_keys(array, &mut self.dictionary, &mut self.keys);
-            let hardly_repeats = self.keys.len() >= SAMPLE_VALUES
-                && self.dictionary.interner.len() * 4 > self.keys.len() * 3;
-            if is_first && hardly_repeats {
+            if is_first && self.hardly_repeats(SAMPLE_VALUES) {
                 (self.is_plain, self.dictionary, self.keys) =
                     (true, Dictionary::default(), Vec::new());
             }
@@ -116,7 +114,9 @@ impl FlatColumn {
         self.nulls += array.null_count();
         self.rows += array.len();
 
-        let is_full = self.dictionary.interner.len() + STEP_ROWS > Interner::CAPACITY
+        // Values that came a few at a time were too few to judge by at first.
+        let is_full = self.hardly_repeats(STEP_ROWS)
+            || self.dictionary.interner.len() + STEP_ROWS > Interner::CAPACITY
             || self.dictionary.page.len() > DICTIONARY_BYTES;
         // Leading nulls wait for the first value, because not every reader lets a dictionary page follow a plain one.
         if (self.validity.len() >= PAGE_ROWS && self.rows > self.nulls)
@@ -127,6 +127,12 @@ impl FlatColumn {
             self.is_plain |= is_full;
         }
         Ok(())
+    }
+
+    /// Whether the first page has `sample` keys or more, and most of them only once.
+    fn hardly_repeats(&self, sample: usize) -> bool {
+        let (keys, distinct) = (self.keys.len(), self.dictionary.interner.len());
+        self.pages.is_empty() && keys >= sample && distinct * 4 > keys * 3
     }
 
     fn end_page(&mut self) -> Result<()> {

@@ -166,6 +166,17 @@ fn a_dictionary_that_fills_up_gives_way_to_plain_pages_and_row_groups_end() {
 }
 
 #[test]
+fn serial_numbers_take_little_room_however_few_come_at_a_time() {
+    let numbers: ArrayRef = Arc::new(Int64Array::from_iter_values(0..100_000));
+    let batch = RecordBatch::try_from_iter([("n", numbers)]).unwrap();
+    for (length, most_bytes) in [(10_000, 1000), (500, 60_000)] {
+        let (read, footer) = encode(&batch, || length);
+        let bytes = footer.row_group(0).compressed_size();
+        assert!(read == batch && bytes < most_bytes, "{bytes} bytes");
+    }
+}
+
+#[test]
 fn the_bounds_of_long_texts_are_short_and_still_bound_them() {
     let texts = [
         format!("a{}", "é".repeat(100)),
