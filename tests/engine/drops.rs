@@ -400,3 +400,29 @@ fn links_in_a_landing_folder_are_followed() {
     project.write("elsewhere/file.csv", sales("1,ash,6\n"));
     assert_eq!(outcomes(&project.run_ok()), ["sales/a.csv replaced"]);
 }
+
+#[test]
+fn a_header_that_differs_from_a_declared_name_only_in_its_spaces_is_pointed_out() {
+    let settings = |aliases: &str| {
+        format!(
+            "[sources.sales.columns]\nid = \"int\"\nshopid = {{ type = \"int\", aliases = [{aliases}] }}"
+        )
+    };
+    let project = TestProject::new(&settings(""));
+    project.write("landing/sales/a.csv", "id,Shop Id\n1,7\n");
+    project.write("landing/sales/b.csv", "id,shopid,shop_id\n2,8,9\n");
+    let run = project.run_ok();
+    assert_says(
+        &run["drops"][0]["message"],
+        &["`shop_id`", "`shopid`", "aliases"],
+    );
+    assert!(run["drops"][1]["message"].is_null(), "{run}");
+
+    project
+        .write("lakewright.toml", settings(r#""Shop Id""#))
+        .run_ok();
+    assert_eq!(
+        lines(&project, "SELECT shopid FROM source.sales ORDER BY id"),
+        ["7", "8"]
+    );
+}

@@ -292,15 +292,8 @@ impl Intake {
         if step.action == Action::Load && self.record_if_duplicate(step, hash, twins) {
             return;
         }
-        let declared = &self.source.columns;
-        if !declared.is_empty()
-            && !declared
-                .iter()
-                .flat_map(|column| column.aliases.iter().chain([&column.name]))
-                .any(|name| rows.columns.contains(name))
-        {
-            rows.detected.notes.push("it has none of the declared columns, so they are null; mark one `required` to reject such files".into());
-        }
+        let doubts = reports::header_doubts(&self.source, &rows.columns);
+        rows.detected.notes.extend(doubts);
 
         let path = &step.file.path;
         self.unload(step, twins);

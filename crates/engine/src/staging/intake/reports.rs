@@ -1,5 +1,6 @@
 //! What an intake did with each file, for the run's report.
 
+use lakewright_project::{Column, Source};
 use lakewright_runs::{DropOutcome, DropReport};
 
 use super::Intake;
@@ -58,4 +59,39 @@ impl Intake {
         }
         reports
     }
+}
+
+/// Warnings for a file whose header leaves declared columns null, perhaps by mistake.
+pub(super) fn header_doubts(source: &Source, header: &[String]) -> Vec<String> {
+    fn names(column: &Column) -> impl Iterator<Item = &String> {
+        column.aliases.iter().chain([&column.name])
+    }
+    fn letters(name: &str) -> impl Iterator<Item = char> {
+        name.chars().filter(|letter| *letter != '_')
+    }
+    let is_absent = |column: &&Column| !names(column).any(|name| header.contains(name));
+    let absent: Vec<_> = source.columns.iter().filter(is_absent).collect();
+    let mut doubts = Vec::new();
+    if !absent.is_empty() && absent.len() == source.columns.len() {
+        doubts.push("it has none of the declared columns, so they are null; mark one `required` to reject such files".into());
+    }
+    let is_declared = |found: &String| {
+        source
+            .columns
+            .iter()
+            .flat_map(names)
+            .any(|name| name == found)
+    };
+    for column in absent {
+        let is_alike = |found: &&String| {
+            names(column).any(|name| letters(name).eq(letters(found))) && !is_declared(found)
+        };
+        if let Some(found) = header.iter().find(is_alike) {
+            doubts.push(format!(
+                "it has `{found}` but not `{}`, which is therefore null; if they are the same, add it to the column's `aliases`",
+                column.name
+            ));
+        }
+    }
+    doubts
 }
