@@ -47,7 +47,7 @@ impl View {
         let mut columns: Vec<_> = (source.columns.iter())
             .map(|column| ViewColumn {
                 name: column.name.clone(),
-                staged: [std::slice::from_ref(&column.name), &column.aliases].concat(),
+                staged: column.names().cloned().collect(),
                 spec: column.spec.clone(),
                 quarantines: column.on_invalid == OnInvalid::Quarantine,
             })

@@ -273,6 +273,11 @@ fn read_columns(source: Table<'_>) -> Result<Vec<Column>, Error> {
 }
 
 impl Column {
+    /// The headers that it is read from: its own name, and then its aliases.
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.name).chain(&self.aliases)
+    }
+
     fn read(entry: Entry<'_>) -> Result<Self, Error> {
         let mut column = Self {
             name: normalised(entry, entry.key)?,

@@ -59,10 +59,8 @@ pub fn parse(
             primitive::<Date32Type>(text, spec, |cell| pattern.date(cell))
         }
         (ColumnType::Timestamp, None) => {
-            let mut iso = IsoReader::default();
-            if timezone.is_none()
-                && let Some(times) = iso.all(text)
-            {
+            let mut iso = timezone.is_none().then(IsoReader::default);
+            if let Some(times) = iso.as_mut().and_then(|iso| iso.all(text)) {
                 let times = PrimitiveArray::<TimestampMicrosecondType>::new(times.into(), None);
                 return Parsed {
                     values: Arc::new(times.with_data_type(spec.column_type.data_type())),
@@ -70,10 +68,8 @@ pub fn parse(
                 };
             }
             primitive::<TimestampMicrosecondType>(text, spec, |cell| {
-                let quick = timezone.is_none().then(|| iso.wall_clock(cell));
-                quick
-                    .flatten()
-                    .or_else(|| Moment::read(cell)?.timestamp(order, timezone))
+                let quick = iso.as_mut().and_then(|iso| iso.wall_clock(cell));
+                quick.or_else(|| Moment::read(cell)?.timestamp(order, timezone))
             })
         }
         (ColumnType::Timestamp, Some(pattern)) => {

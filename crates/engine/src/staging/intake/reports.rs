@@ -63,13 +63,10 @@ impl Intake {
 
 /// Warnings for a file whose header leaves declared columns null, perhaps by mistake.
 pub(super) fn header_doubts(source: &Source, header: &[String]) -> Vec<String> {
-    fn names(column: &Column) -> impl Iterator<Item = &String> {
-        column.aliases.iter().chain([&column.name])
-    }
     fn letters(name: &str) -> impl Iterator<Item = char> {
         name.chars().filter(|letter| *letter != '_')
     }
-    let is_absent = |column: &&Column| !names(column).any(|name| header.contains(name));
+    let is_absent = |column: &&Column| !column.names().any(|name| header.contains(name));
     let absent: Vec<_> = source.columns.iter().filter(is_absent).collect();
     let mut doubts = Vec::new();
     if !absent.is_empty() && absent.len() == source.columns.len() {
@@ -79,12 +76,12 @@ pub(super) fn header_doubts(source: &Source, header: &[String]) -> Vec<String> {
         source
             .columns
             .iter()
-            .flat_map(names)
+            .flat_map(Column::names)
             .any(|name| name == found)
     };
     for column in absent {
         let is_alike = |found: &&String| {
-            names(column).any(|name| letters(name).eq(letters(found))) && !is_declared(found)
+            column.names().any(|name| letters(name).eq(letters(found))) && !is_declared(found)
         };
         if let Some(found) = header.iter().find(is_alike) {
             doubts.push(format!(
