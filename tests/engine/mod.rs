@@ -11,6 +11,7 @@ mod maintenance;
 mod models;
 mod rules;
 mod strategies;
+mod upgrade;
 mod verify;
 
 use std::collections::BTreeMap;
