@@ -10,6 +10,7 @@ mod engine;
 mod examples;
 mod failover;
 mod http;
+mod layout;
 mod readers;
 mod s3;
 mod service;

@@ -1,21 +1,26 @@
-//! The `lakewright` binary: the command line, and the service that `serve` starts.
+//! The `lakewright` binary: the command line, and the server that `serve` starts.
+//!
+//! A module imports only from those below it in this list, which `tests/layout.rs` checks.
+//!
+//! - `cli`: the commands
+//! - `server`: listens, assembles the next three, and winds them up
+//! - `dashboard`: pages
+//! - `http`: the JSON API, and who may call it
+//! - `service`: the shared state, the queue's worker and the schedules
+//! - `runner`: carries out one run, for a command or for the service
+//! - `scaffold`: new projects, sources and demo files
+//! - `rows`: query results as text
+//! - `process`: threads, memory, logs and signals
 
-mod add;
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-mod allocator;
 mod cli;
 mod dashboard;
-mod demo;
-mod engine;
-mod examples;
 mod http;
-mod logging;
+mod process;
 mod rows;
 mod runner;
+mod scaffold;
+mod server;
 mod service;
-mod signals;
-mod webhook;
-mod workers;
 
 use std::process::ExitCode;
 
@@ -23,9 +28,9 @@ use clap::Parser;
 
 fn main() -> ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    allocator::tune();
+    process::allocator::tune();
     let arguments = cli::Arguments::parse();
-    workers::block_on(|| cli::execute(arguments))
+    process::workers::block_on(|| cli::execute(arguments))
         .map_err(anyhow::Error::from)
         .flatten()
         .unwrap_or_else(cli::report_failure)

@@ -9,8 +9,8 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use lakewright_runs::{Ingest, RunStatus};
 use uuid::Uuid;
 
-use crate::examples::NAMES;
-use crate::logging::LogFormat;
+use crate::process::logging::LogFormat;
+use crate::scaffold::examples::NAMES;
 use crate::service::Settings;
 
 const EVERY_COMMAND: &str = "Options of every command";

@@ -9,12 +9,14 @@ use lakewright_project::{Layer, PROJECT_FILE, Project};
 use lakewright_runs::{Ingest, RunRequest, RunStatus};
 
 use super::arguments::Demo;
+use super::context::Context;
+use super::exit::exit_code;
 use super::run::run_here;
 use super::terminal::{self, shell_word};
-use super::{Context, WrongCall};
-use crate::examples::{NAMES, write_project};
-use crate::service::{Service, Settings};
-use crate::signals;
+use crate::process::{WrongCall, signals};
+use crate::scaffold::examples::{NAMES, write_project};
+use crate::server::Server;
+use crate::service::Settings;
 
 const DEFAULT_EXAMPLE: &str = "nyc-taxi";
 /// A script may well have a terminal, and nobody at it.
@@ -60,7 +62,7 @@ pub async fn demo(context: Context, options: Demo) -> anyhow::Result<ExitCode> {
             dir.display()
         ));
         write_project(&dir, Some(&example))?;
-        crate::demo::generate(&example, &dir.join("landing"))?;
+        crate::scaffold::demo::generate(&example, &dir.join("landing"))?;
     }
 
     let context = Context {
@@ -76,21 +78,21 @@ pub async fn demo(context: Context, options: Demo) -> anyhow::Result<ExitCode> {
     }
     terminal::note(&suggestions(&context.project, engine.project()));
     if no_serve {
-        return Ok(super::exit_code(run.status == RunStatus::Succeeded));
+        return Ok(exit_code(run.status == RunStatus::Succeeded));
     }
 
     if settings.listen.is_none() && std::net::TcpListener::bind(Settings::DEFAULT_ADDRESS).is_err()
     {
         settings.listen = Some("127.0.0.1:0".to_owned());
     }
-    let service = Service::prepare(&context.project, settings).await?;
-    let url = service.url()?;
+    let server = Server::prepare(&context.project, settings).await?;
+    let url = server.url()?;
     terminal::note(&format!(
         "  curl -X POST '{url}/ingest?wait=true'\n  curl {url}/runs\n"
     ));
     terminal::print(&format!("Listening on {url}"))?;
     terminal::note("Open that address in a browser for the dashboard. Ctrl-C stops the service.");
-    service.run(stop).await?;
+    server.run(stop).await?;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -4,8 +4,10 @@ use lakewright_project::Project;
 use lakewright_runs::{Run, RunFilter, RunPage, RunRequest, RunStatus, RunStore};
 use uuid::Uuid;
 
+use super::context::Context;
+use super::summary;
 use super::terminal::{Table, number, or_blank, seconds, time};
-use super::{Context, WrongCall, summary};
+use crate::process::WrongCall;
 
 pub async fn show(context: &Context, id: Uuid) -> anyhow::Result<()> {
     let mut runs = Vec::new();

@@ -8,9 +8,11 @@ use lakewright_runs::{RunRequest, Strategy};
 use serde_json::{Value, json};
 
 use super::arguments::IngestOptions;
+use super::context::Context;
+use super::exit::exit_code;
 use super::summary::{notices, remark};
 use super::terminal::{Table, count, number, or_blank, sections, time};
-use super::{Context, WrongCall, exit_code};
+use crate::process::WrongCall;
 
 pub async fn plan(context: &Context, options: &IngestOptions) -> anyhow::Result<()> {
     let (engine, ingest) = (context.engine(&options.variables.vars)?, options.request());

@@ -1,7 +1,9 @@
 //! The command line. Results go to standard output; logs, progress and errors to standard error.
 
 mod arguments;
+mod context;
 mod demo;
+mod exit;
 mod history;
 mod inspect;
 mod query;
@@ -10,50 +12,19 @@ mod setup;
 mod summary;
 mod terminal;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use lakewright_engine::{Engine, Error};
-use lakewright_project::Project;
 use lakewright_runs::RunRequest;
-use serde::Serialize;
 
 pub use arguments::Arguments;
 use arguments::Command;
+use context::Context;
+pub use exit::report_failure;
 
-use crate::service::{Service, Settings};
-use crate::{logging, signals};
-
-/// A mistake in how the program was called, as opposed to work that failed. It exits with 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct WrongCall(pub String);
-
-/// What every command is given.
-struct Context {
-    project: PathBuf,
-    json: bool,
-}
-
-impl Context {
-    fn engine(&self, vars: &[(String, String)]) -> anyhow::Result<Engine> {
-        Ok(crate::engine::open(Project::load(&self.project, vars)?)?)
-    }
-
-    /// Prints a result as JSON or, by default, as `text` puts it.
-    fn print<T: Serialize>(
-        &self,
-        result: &T,
-        text: impl FnOnce(&T) -> String,
-    ) -> anyhow::Result<()> {
-        let text = match self.json {
-            true => serde_json::to_string_pretty(result)?,
-            false => text(result),
-        };
-        Ok(terminal::print(text.trim_end())?)
-    }
-}
+use crate::process::{WrongCall, logging, signals};
+use crate::server::Server;
+use crate::service::Settings;
 
 pub async fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let Arguments {
@@ -116,38 +87,8 @@ pub async fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
 }
 
 async fn serve(context: &Context, settings: Settings) -> anyhow::Result<()> {
-    let service = Service::prepare(&context.project, settings).await?;
+    let server = Server::prepare(&context.project, settings).await?;
     let stop = signals::stop_requested()?;
-    terminal::print(&format!("Listening on {}", service.url()?))?;
-    service.run(stop).await
-}
-
-pub fn report_failure(failure: anyhow::Error) -> ExitCode {
-    terminal::note(&format!(
-        "error: {}",
-        terminal::paragraph(&format!("{failure:#}"))
-    ));
-    let wrong_call = failure.is::<WrongCall>()
-        || failure.is::<lakewright_project::Error>()
-        || matches!(
-            failure.downcast_ref(),
-            Some(lakewright_runs::Error::InvalidUrl)
-        )
-        || failure.downcast_ref().is_some_and(is_callers_fault);
-    ExitCode::from(if wrong_call { 2 } else { 1 })
-}
-
-fn is_callers_fault(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::InvalidProject(_) | Error::InvalidRequest(_) | Error::NotFound(_)
-    )
-}
-
-fn exit_code(succeeded: bool) -> ExitCode {
-    if succeeded {
-        ExitCode::SUCCESS
-    } else {
-        ExitCode::FAILURE
-    }
+    terminal::print(&format!("Listening on {}", server.url()?))?;
+    server.run(stop).await
 }

@@ -2,8 +2,8 @@
 
 use lakewright_engine::{QueryLimits, Rows};
 
-use super::Context;
 use super::arguments::Format;
+use super::context::Context;
 use super::terminal::{self, Table};
 use crate::rows::{Encoding, RowEncoder, cells, unprintable};
 

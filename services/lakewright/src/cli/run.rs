@@ -10,11 +10,13 @@ use lakewright_engine::Engine;
 use lakewright_runs::{Progress, Run, RunRequest, RunStatus, RunStore, Trigger, Turn};
 use tokio_util::sync::CancellationToken;
 
+use super::context::Context;
+use super::exit::{exit_code, is_callers_fault};
+use super::summary;
 use super::terminal::{self, Table, number};
-use super::{Context, exit_code, is_callers_fault, summary};
-use crate::runner::Runner;
-use crate::service::expire_history;
-use crate::{signals, webhook};
+use crate::process::signals;
+use crate::runner::{Runner, webhook};
+use crate::service::schedule::expire_history;
 
 pub async fn run(
     context: &Context,

@@ -6,14 +6,16 @@ use anyhow::Context as _;
 use serde_json::json;
 use tokio_util::io::ReaderStream;
 
+use super::context::Context;
 use super::terminal::shell_word;
-use super::{Context, WrongCall};
+use crate::process::WrongCall;
+use crate::scaffold;
 
 const UPLOAD_CHUNK: usize = 1 << 20;
 
 pub fn init(context: &Context, dir: Option<&Path>, example: Option<&str>) -> anyhow::Result<()> {
     let dir = dir.unwrap_or(&context.project);
-    crate::examples::write_project(dir, example).map_err(wrong_call)?;
+    scaffold::examples::write_project(dir, example).map_err(wrong_call)?;
     let first_step = match example {
         Some(_) => "put files in landing/ (README.md says where to get them)",
         None => "lakewright add FILE",
@@ -28,7 +30,7 @@ pub fn init(context: &Context, dir: Option<&Path>, example: Option<&str>) -> any
 pub async fn add(context: &Context, file: &Path, name: Option<&str>) -> anyhow::Result<()> {
     // Before any file is edited: the upload will need a valid project, and its credentials.
     context.engine(&[])?;
-    let added = crate::add::add(&context.project, file, name).map_err(wrong_call)?;
+    let added = scaffold::add::add(&context.project, file, name).map_err(wrong_call)?;
 
     let contents = ReaderStream::with_capacity(tokio::fs::File::open(file).await?, UPLOAD_CHUNK);
     let engine = context.engine(&[])?;

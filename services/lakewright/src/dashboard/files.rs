@@ -10,8 +10,7 @@ use serde::Deserialize;
 use super::frame::{Page, Trouble};
 use super::paging::{PAGE_SIZE, Paging, link};
 use super::wording::{Counted, InBytes, Readable};
-use crate::http::Access;
-use crate::service::AppState;
+use crate::service::{Access, AppState};
 
 const STATES: [&str; 6] = [
     "loaded",

@@ -9,9 +9,9 @@ use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Response};
 use lakewright_runs::{Run, RunFilter, RunStatus};
 
-use super::runs::RunView;
-use crate::http::{Access, Problem};
-use crate::service::AppState;
+use super::run_view::RunView;
+use crate::http::Problem;
+use crate::service::{Access, AppState};
 
 /// No inline script or style and no other host: markup that slipped through could do nothing.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \

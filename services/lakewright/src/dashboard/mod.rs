@@ -11,6 +11,7 @@ mod insights;
 mod overview;
 mod paging;
 mod quality;
+mod run_view;
 mod runs;
 mod sign_in;
 mod sql;

@@ -13,10 +13,9 @@ use lakewright_runs::{DropOutcome, Run, RunFilter, TableStatus};
 use super::files::FileView;
 use super::frame::{Page, Trouble};
 use super::paging::link;
-use super::runs::RunView;
+use super::run_view::RunView;
 use super::wording::{Counted, Readable, tone};
-use crate::http::Access;
-use crate::service::AppState;
+use crate::service::{Access, AppState};
 
 const LAYERS: [(&str, &str); 3] = [
     ("staging", "text, as it came"),

@@ -12,7 +12,8 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::frame::Page;
-use crate::http::{Access, Problem};
+use crate::http::Problem;
+use crate::service::Access;
 
 #[derive(Template)]
 #[template(path = "sign_in.html")]

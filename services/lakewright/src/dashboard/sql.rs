@@ -62,7 +62,7 @@ pub async fn result(
         })
         .await;
     render(SqlResult {
-        result,
+        result: result.map_err(Problem::from),
         elapsed: start.elapsed(),
     })
 }

@@ -43,7 +43,7 @@ pub async fn list_drops(
 ) -> Result<Json<DropPage>, Problem> {
     let limit = extract::limit(listing.limit, 1000, 10_000)? as usize;
     let page = state.read(|engine| async move { Ok(listing.page(engine.drops().await?, limit)) });
-    page.await.map(Json)
+    Ok(Json(page.await?))
 }
 
 impl Listing {

@@ -13,26 +13,27 @@ mod runs;
 mod tables;
 mod trigger;
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use axum::Router;
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use axum::routing::put;
+use axum::{Extension, Router};
 use utoipa::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-pub use access::{Access, Tokens};
 pub use problem::Problem;
 pub use query::{RowFormat, RowsRequest, send_rows};
-pub use runs::RunPages;
 
-use crate::service::AppState;
+use crate::service::{Access, AppState};
 
-pub fn router(state: AppState) -> Router {
+/// The API, with `pages` beside it. Both are behind the same check of the caller, and are counted
+/// and logged alike.
+pub fn router(state: AppState, pages: Router<AppState>) -> Router {
     let open = OpenApiRouter::with_openapi(openapi::Api::openapi())
         .routes(routes!(probes::health))
         .routes(routes!(probes::readiness));
@@ -48,6 +49,7 @@ pub fn router(state: AppState) -> Router {
         .routes(routes!(query::query))
         .routes(routes!(probes::metrics))
         .routes(routes!(openapi::description))
+        .route_layer(Extension(Arc::new(runs::RunPages::default())))
         .route_layer(from_fn_with_state(Access::Read, access::require));
     let writing = OpenApiRouter::default()
         .routes(routes!(trigger::ingest))
@@ -61,7 +63,7 @@ pub fn router(state: AppState) -> Router {
     let (api, description) = open.merge(reading).merge(writing).split_for_parts();
 
     api.layer(openapi::served(description))
-        .merge(crate::dashboard::routes(&state))
+        .merge(pages)
         .fallback(no_such_route)
         .method_not_allowed_fallback(no_such_method)
         .layer(from_fn_with_state(state.clone(), access::identify))

@@ -11,8 +11,8 @@ use serde::Serialize;
 use tokio::time::timeout;
 use utoipa::ToSchema;
 
-use super::{Access, Problem};
-use crate::service::{AppState, Standing};
+use super::Problem;
+use crate::service::{Access, AppState, Standing};
 
 /// Under Prometheus's default scrape time-out, so that a store that hangs is reported as down.
 const PATIENCE: Duration = Duration::from_secs(8);

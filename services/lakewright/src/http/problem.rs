@@ -9,6 +9,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::service::ReadError;
+
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Problem {
     /// Always `about:blank`: the status says what kind of problem it is.
@@ -72,6 +74,15 @@ impl From<lakewright_engine::Error> for Problem {
             Limit(_) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error),
             Storage(_) | Cancelled => Self::unavailable(error),
             Failed(_) => Self::internal(error),
+        }
+    }
+}
+
+impl From<ReadError> for Problem {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Busy => Self::new(StatusCode::TOO_MANY_REQUESTS, error),
+            ReadError::Engine(error) => error.into(),
         }
     }
 }

@@ -1,11 +1,12 @@
 //! The run history.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use bytes::Bytes;
 use lakewright_runs::{Cursor, Run, RunFilter, RunPage, RunStatus, RunStore};
 use serde::Deserialize;
@@ -39,6 +40,7 @@ pub struct Listing {
 )]
 pub async fn list_runs(
     State(state): State<AppState>,
+    Extension(pages): Extension<Arc<RunPages>>,
     Query(listing): Query<Listing>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
@@ -47,11 +49,7 @@ pub async fn list_runs(
         cursor: listing.cursor,
         limit: extract::limit(listing.limit, 50, 1000)?,
     };
-    Ok(state
-        .run_pages
-        .get(&state.store, filter)
-        .await?
-        .answer(&headers))
+    Ok(pages.get(&state.store, filter).await?.answer(&headers))
 }
 
 /// Show one run, with its progress if it is running

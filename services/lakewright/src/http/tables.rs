@@ -136,7 +136,7 @@ pub async fn table_profile(
 ) -> Result<Json<Profile>, Problem> {
     let (name, limits) = (path.resolve(&state).await?, state.settings.query_limits());
     let profile = state.read(|engine| async move { engine.profile(&name, limits).await });
-    profile.await.map(Json)
+    Ok(Json(profile.await?))
 }
 
 impl TablePath {

@@ -35,9 +35,9 @@ impl LiveProject {
     pub fn open(root: &Path) -> Result<Self, Error> {
         let files = stamps(root);
         let project = load(root)?;
-        let for_runs = Arc::new(Mutex::new(crate::engine::open(project.clone())?));
+        let for_runs = Arc::new(Mutex::new(crate::runner::open_engine(project.clone())?));
         let current = Current {
-            engine: crate::engine::open(project)?,
+            engine: crate::runner::open_engine(project)?,
             error: None,
         };
         let loaded = Arc::new(Mutex::new(Loaded { files, current }));

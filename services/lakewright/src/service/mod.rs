@@ -1,162 +1,17 @@
-//! The long-running service: HTTP, the queue's worker and the schedules.
+//! What a serving instance is behind its routes: shared state, the queue's worker and the schedules.
 
 mod live_project;
 mod metrics;
 mod queue;
-mod schedule;
+pub mod schedule;
 mod settings;
 mod state;
+mod tokens;
+mod worker;
 
-use std::io;
-use std::net::SocketAddr;
-use std::path::Path;
-use std::time::Duration;
-
-use anyhow::Context;
-use axum::serve::ListenerExt;
-use lakewright_engine::Error;
-use lakewright_runs::RunStore;
-use tokio::net::{TcpListener, TcpSocket};
-use tokio::time::timeout;
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
-
-use live_project::LiveProject;
-use metrics::Metrics;
+pub use live_project::LiveProject;
 pub use metrics::Standing;
-use queue::{QueueWatch, Worker};
-pub use schedule::expire_history;
 pub use settings::Settings;
-pub use state::AppState;
-
-use crate::cli::WrongCall;
-use crate::http::{self, Tokens};
-use crate::runner::Runner;
-
-/// In a shutdown, first a cancelled run and then open requests each get this long to end.
-const WIND_UP: Duration = Duration::from_secs(5);
-/// A lake that does not answer must not keep the probes from coming up.
-const STARTUP_CHECK: Duration = Duration::from_secs(20);
-
-pub struct Service {
-    state: AppState,
-    listener: TcpListener,
-}
-
-impl Service {
-    /// Checks all that could keep the service from working, and binds its address. It creates
-    /// nothing until those checks have passed.
-    pub async fn prepare(project: &Path, settings: Settings) -> anyhow::Result<Self> {
-        let tokens = Tokens::from_env()?;
-        let address = address(&settings, &tokens).await?;
-        let project = LiveProject::open(project)?;
-        let engine = project.current().await.engine;
-        match timeout(STARTUP_CHECK, engine.validate()).await {
-            Ok(Ok(())) => {}
-            Ok(Err(error @ Error::Storage(_))) => {
-                tracing::error!(%error, "starting, but not ready")
-            }
-            Ok(Err(error)) => return Err(error.into()),
-            Err(_) => {
-                tracing::warn!("the lake is slow to answer; the first run will check the models")
-            }
-        }
-
-        let listener = listen(address)
-            .with_context(|| format!("cannot listen on {address}; choose another with --listen"))?;
-        let store = RunStore::open(&engine.project().database).await?;
-        let state = AppState::new(settings, tokens, project, store)?;
-        Ok(Self { state, listener })
-    }
-
-    pub fn url(&self) -> io::Result<String> {
-        Ok(format!("http://{}", self.listener.local_addr()?))
-    }
-
-    /// Serves until asked to stop, and then winds up.
-    pub async fn run(self, stop: CancellationToken) -> anyhow::Result<()> {
-        tracing::info!(
-            url = self.url()?,
-            version = env!("CARGO_PKG_VERSION"),
-            "serving"
-        );
-        let Self { state, listener } = self;
-        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let server = axum::serve(listener, http::router(state.clone()))
-            .with_graceful_shutdown(stop.clone().cancelled_owned());
-        let server = tokio::spawn(server.into_future());
-        let polling = tokio::spawn({
-            let state = state.clone();
-            async move { state.queue.poll(&state.store).await }
-        });
-
-        let worker = Worker {
-            state: state.clone(),
-            runner: Runner::start(CancellationToken::new())?,
-            webhooks: TaskTracker::new(),
-        };
-        let by_the_clock = async {
-            tokio::join!(
-                schedule::ingest_on_schedule(&state),
-                schedule::maintain_on_schedule(&state, &worker.runner.workers),
-                schedule::expire_history_hourly(&state),
-            )
-        };
-        let out_of_patience = async {
-            stop.run_until_cancelled(by_the_clock).await;
-            tracing::info!("stopping");
-            tokio::time::sleep(state.settings.shutdown_grace).await;
-            worker.runner.stop.cancel();
-            tokio::time::sleep(WIND_UP).await;
-        };
-        tokio::select! {
-            () = worker.work(&stop) => {}
-            () = out_of_patience => tracing::warn!("leaving a run that did not stop in time"),
-        }
-
-        state.stopped.cancel();
-        worker.webhooks.close();
-        let _ = timeout(WIND_UP, async {
-            tokio::join!(server, worker.webhooks.wait())
-        })
-        .await;
-        polling.abort();
-        let _ = timeout(WIND_UP, state.store.close()).await;
-        tracing::info!("stopped");
-        Ok(())
-    }
-}
-
-async fn address(settings: &Settings, tokens: &Tokens) -> Result<SocketAddr, WrongCall> {
-    let text = settings
-        .listen
-        .as_deref()
-        .unwrap_or(Settings::DEFAULT_ADDRESS);
-    let found = tokio::net::lookup_host(text).await.ok();
-    let Some(address) = found.and_then(|all| all.min_by_key(SocketAddr::is_ipv6)) else {
-        return Err(WrongCall(format!(
-            "cannot listen on `{text}`: give a host and a port, such as {}",
-            Settings::DEFAULT_ADDRESS
-        )));
-    };
-    if !address.ip().is_loopback() && !tokens.are_required() {
-        return Err(WrongCall(format!(
-            "on {address} anyone who can reach this machine could use the service. Set \
-             LAKEWRIGHT_TOKEN, or listen on a loopback address such as {}.",
-            Settings::DEFAULT_ADDRESS
-        )));
-    }
-    Ok(address)
-}
-
-/// With a longer backlog than the default, which a burst of callers would overflow.
-fn listen(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = if address.is_ipv4() {
-        TcpSocket::new_v4()
-    } else {
-        TcpSocket::new_v6()
-    }?;
-    socket.set_reuseaddr(cfg!(unix))?;
-    socket.bind(address)?;
-    socket.listen(4096)
-}
+pub use state::{AppState, ReadError};
+pub use tokens::{Access, Tokens};
+pub use worker::Worker;

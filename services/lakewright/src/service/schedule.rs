@@ -7,9 +7,8 @@ use lakewright_project::{Project, Schedule};
 use lakewright_runs::{Ingest, RunRequest, RunStore, Trigger};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::AppState;
-
-use crate::workers::{self, Workers};
+use super::state::AppState;
+use crate::process::workers::{self, Workers};
 
 /// How soon an edited schedule takes effect.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);

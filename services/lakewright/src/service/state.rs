@@ -4,7 +4,6 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::StatusCode;
 use lakewright_engine::{Engine, Error};
 use lakewright_runs::RunStore;
 use tokio::sync::Semaphore;
@@ -12,12 +11,25 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{LiveProject, Metrics, QueueWatch, Settings};
-use crate::http::{Problem, RunPages, Tokens};
-use crate::workers::{self, Workers};
+use super::live_project::LiveProject;
+use super::metrics::Metrics;
+use super::queue::QueueWatch;
+use super::settings::Settings;
+use super::tokens::Tokens;
+use crate::process::workers::{self, Workers};
 
 /// Reads of the lake that may go on at once. With `query_memory`, this bounds their memory.
 const READ_SLOTS: usize = 4;
+
+/// Why a read of the lake gave nothing.
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    /// No slot came free within the time limit.
+    #[error("Too many queries are running. Try again shortly.")]
+    Busy,
+    #[error(transparent)]
+    Engine(#[from] Error),
+}
 
 #[derive(Clone)]
 pub struct AppState(Arc<Shared>);
@@ -27,7 +39,6 @@ pub struct Shared {
     pub tokens: Tokens,
     pub store: RunStore,
     pub queue: QueueWatch,
-    pub run_pages: RunPages,
     pub metrics: Metrics,
     pub project: LiveProject,
     /// This instance has finished its last run.
@@ -49,7 +60,6 @@ impl AppState {
             tokens,
             store,
             queue: QueueWatch::default(),
-            run_pages: RunPages::default(),
             metrics: Metrics::new(),
             project,
             stopped: CancellationToken::new(),
@@ -71,7 +81,7 @@ impl AppState {
     }
 
     /// Reads the lake on the query threads, within the time limit. Dropping the future stops it.
-    pub async fn read<T, F>(&self, work: impl FnOnce(Engine) -> F) -> Result<T, Problem>
+    pub async fn read<T, F>(&self, work: impl FnOnce(Engine) -> F) -> Result<T, ReadError>
     where
         T: Send + 'static,
         F: Future<Output = Result<T, Error>> + Send + 'static,
@@ -92,7 +102,7 @@ impl AppState {
     pub async fn start_read<T, F, W>(
         &self,
         work: W,
-    ) -> Result<impl Future<Output = Result<T, Error>> + use<T, F, W>, Problem>
+    ) -> Result<impl Future<Output = Result<T, Error>> + use<T, F, W>, ReadError>
     where
         T: Send + 'static,
         F: Future<Output = Result<T, Error>> + Send + 'static,
@@ -100,8 +110,7 @@ impl AppState {
     {
         let limit = self.settings.query_timeout;
         let Ok(Ok(slot)) = timeout(limit, self.read_slots.clone().acquire_owned()).await else {
-            let detail = "Too many queries are running. Try again shortly.";
-            return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, detail));
+            return Err(ReadError::Busy);
         };
         let work = Box::pin(work(self.engine().await));
         let task = AbortOnDropHandle::new(self.reads.spawn(async move {

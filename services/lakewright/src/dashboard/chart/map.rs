@@ -7,7 +7,7 @@ use lakewright_engine::Error;
 use plotters::prelude::*;
 use serde::Deserialize;
 
-use super::{Drawing, Hotspot, Pixel, Shade, WIDTH, sorted};
+use super::drawing::{Drawing, Hotspot, Pixel, Shade, WIDTH, sorted};
 use crate::dashboard::grid::Head;
 use crate::dashboard::wording::{Counted, Readable};
 

@@ -6,7 +6,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
-use super::{Canvas, Drawing, Drawn, Hotspot, sorted};
+use super::drawing::{Canvas, Drawing, Drawn, Hotspot, WIDTH, sorted};
 use crate::dashboard::grid::Head;
 use crate::dashboard::wording::{Counted, Readable, shortened};
 
@@ -248,7 +248,7 @@ fn ranking(mut marks: Vec<&Mark>) -> Result<Drawing, Error> {
             let half = row_height as i32 / 2;
             hotspots.push(Hotspot::between(
                 (0, y - half),
-                (super::WIDTH as i32, y + half),
+                (WIDTH as i32, y + half),
                 &mark.label,
                 mark.y,
             ));

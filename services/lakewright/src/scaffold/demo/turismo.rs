@@ -1,6 +1,7 @@
 //! Two extracts of the register: one in Latin-1, and one in UTF-8 with a byte-order mark.
 
-use super::{File, Random, Sheet};
+use super::random::Random;
+use super::sheet::{File, Sheet};
 
 const HEADER: &str = "Establecimiento,N.Registro,Tipo,Categoría,Nombre,Dirección,C.Postal,\
     Provincia,Municipio,Localidad,Nucleo,Teléfono 1,Teléfono 2,Email,web,Q Calidad,Plazas,\

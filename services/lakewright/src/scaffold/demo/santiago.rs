@@ -2,7 +2,9 @@
 
 use chrono::NaiveDate;
 
-use super::{File, Random, Sheet, city::City};
+use super::city::City;
+use super::random::Random;
+use super::sheet::{File, Sheet};
 
 const SANTIAGO: City = City {
     snapshot: NaiveDate::from_ymd_opt(2024, 12, 27).unwrap(),

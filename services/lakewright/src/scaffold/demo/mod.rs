@@ -6,6 +6,7 @@ mod city;
 mod paris;
 mod random;
 mod santiago;
+mod sheet;
 mod taxi;
 mod turismo;
 
@@ -42,44 +43,4 @@ fn write(path: &Path, content: &[u8]) -> std::io::Result<()> {
         return encoder.finish().map(drop);
     }
     fs::write(path, content)
-}
-
-/// A landing file before compression.
-struct File {
-    path: String,
-    content: Vec<u8>,
-}
-
-/// Delimited text, kept as a string so that a generator can spoil or re-encode it.
-struct Sheet {
-    text: String,
-    delimiter: char,
-}
-
-impl Sheet {
-    /// The header has commas, whatever the delimiter.
-    fn new(header: &str, delimiter: char) -> Self {
-        let text = header.replace(',', delimiter.encode_utf8(&mut [0; 4])) + "\n";
-        Self { text, delimiter }
-    }
-
-    fn row(&mut self, cells: &[&dyn ToString]) {
-        for cell in cells.iter().map(|cell| cell.to_string()) {
-            if cell.contains([self.delimiter, '"', '\n']) {
-                self.text += &format!("\"{}\"", cell.replace('"', "\"\""));
-            } else {
-                self.text += &cell;
-            }
-            self.text.push(self.delimiter);
-        }
-        self.text.pop();
-        self.text.push('\n');
-    }
-
-    fn save(self, path: impl Into<String>) -> File {
-        File {
-            path: path.into(),
-            content: self.text.into_bytes(),
-        }
-    }
 }

@@ -1,6 +1,6 @@
 //! Keeps the memory of a long load level, where the allocator is glibc's.
 
-use crate::workers::cores;
+use super::workers::cores;
 
 /// Above a row group's buffers, so that those are used again rather than mapped afresh.
 const MAPPED_FROM_BYTES: libc::c_int = 16 << 20;

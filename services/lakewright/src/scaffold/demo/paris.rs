@@ -5,10 +5,9 @@ use std::f64::consts::TAU;
 use chrono::{Datelike, NaiveDate, Weekday};
 use serde_json::json;
 
-use super::{
-    File, Random, Sheet,
-    city::{City, District, Listing, cell},
-};
+use super::city::{City, District, Listing, cell};
+use super::random::Random;
+use super::sheet::{File, Sheet};
 
 const PARIS: City = City {
     snapshot: NaiveDate::from_ymd_opt(2023, 12, 12).unwrap(),

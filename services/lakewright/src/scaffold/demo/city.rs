@@ -2,7 +2,8 @@
 
 use chrono::{Datelike, Days, NaiveDate};
 
-use super::{File, Random, Sheet};
+use super::random::Random;
+use super::sheet::{File, Sheet};
 
 const SUMMARY_HEADER: &str = "id,name,host_id,host_name,neighbourhood_group,neighbourhood,\
     latitude,longitude,room_type,price,minimum_nights,number_of_reviews,last_review,\

@@ -2,7 +2,8 @@
 
 use chrono::{Datelike, NaiveDate, NaiveTime, TimeDelta, Weekday};
 
-use super::{File, Random, Sheet};
+use super::random::Random;
+use super::sheet::{File, Sheet};
 
 const TLC_HEADER: &str = "VendorID,tpep_pickup_datetime,tpep_dropoff_datetime,passenger_count,\
     trip_distance,RatecodeID,store_and_fwd_flag,PULocationID,DOLocationID,payment_type,\

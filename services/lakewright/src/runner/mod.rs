@@ -1,14 +1,18 @@
 //! Carries out one run and keeps its record current, for a command or for the service.
 
+mod engine;
+pub mod webhook;
+
 use std::time::{Duration, Instant};
 
 use chrono::Utc;
 use lakewright_engine::{Engine, Error, RunControl};
-
 use lakewright_runs::{Progress, Pulse, Report, Run, RunStatus, Turn};
 use tokio_util::sync::CancellationToken;
 
-use crate::workers::{self, Workers};
+pub use engine::open_engine;
+
+use crate::process::workers::{self, Workers};
 
 const PULSE: Duration = Duration::from_millis(250);
 const RECORD_TRIES: u32 = 5;
