@@ -19,7 +19,7 @@
 //! ```
 //!
 //! Bytes pass through `input`, `unpack`, `text` and `window`, and then through the module of
-//! their format. Each holds a block or a record at a time.
+//! their format, which is a `Table` to the `reader`. Each holds a block or a record at a time.
 
 mod charset;
 mod chunk;
@@ -33,6 +33,7 @@ mod options;
 mod parquet;
 mod reader;
 pub mod rule;
+mod table;
 mod text;
 mod unpack;
 mod window;
@@ -43,4 +44,5 @@ pub use error::{Error, Rejection};
 pub use input::Input;
 pub use names::{RESERVED_COLUMNS, column_name};
 pub use options::{Delimiter, Encoding, InvalidSetting, Mark, ReadOptions, ShortRows};
-pub use reader::{Detected, Reader};
+pub use reader::Reader;
+pub use table::Detected;

@@ -14,10 +14,10 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchR
 
 use crate::chunk::{ChunkBuilder, ColumnBuilder, MAX_BYTES};
 use crate::names::distinct_names;
-use crate::reader::Table;
+use crate::table::{Detected, Table};
 use crate::text::BLOCK_BYTES;
 use crate::unpack::Package;
-use crate::{Detected, Error, ReadOptions};
+use crate::{Error, ReadOptions};
 
 /// Small, because a dictionary can make rows far larger than the file's figures suggest.
 const MAX_BATCH_ROWS: usize = 1024;

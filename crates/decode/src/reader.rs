@@ -1,45 +1,16 @@
 //! A file of any format, chunk by chunk.
 
-use serde::{Deserialize, Serialize};
-
 use crate::chunk::ChunkBuilder;
 use crate::delimited::Delimited;
 use crate::format::Format;
 use crate::json::Json;
 use crate::parquet::Parquet;
+use crate::table::{Detected, Table};
 use crate::unpack::Package;
 use crate::{Chunk, Error, Input, ReadOptions, rule};
 
 /// A file is never rejected for this many malformed records, however short it is.
 const TOLERATED_MALFORMED: u64 = 10;
-
-/// Why a file was read as it was.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Detected {
-    /// `csv` for all delimited text, else `jsonl`, `json`, `geojson` or `parquet`.
-    pub format: String,
-    pub compression: Option<String>,
-    pub encoding: Option<String>,
-    /// `None` for a file of one column, as for the other formats.
-    pub delimiter: Option<char>,
-    pub quote: Option<char>,
-    /// `None` where a quote is escaped by doubling it.
-    pub escape: Option<char>,
-    /// The lines above the header.
-    pub skipped_lines: u64,
-    /// What the reader did or doubts that the user should hear of.
-    pub notes: Vec<String>,
-}
-
-/// What each format provides.
-pub(crate) trait Table: Send {
-    fn columns(&self) -> &[String];
-
-    /// Adds records until the chunk is full or the file ends.
-    fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error>;
-
-    fn describe(&self, detected: &mut Detected);
-}
 
 /// Reads one file, on the calling thread.
 pub struct Reader {

@@ -28,9 +28,9 @@ use self::summary::{is_label, is_remark, is_underline, is_units_row};
 use self::totals::Totals;
 use crate::chunk::ChunkBuilder;
 use crate::names::distinct_names;
-use crate::reader::Table;
+use crate::table::{Detected, Table};
 use crate::unpack::Package;
-use crate::{Detected, Error, Malformed, ReadOptions, rule};
+use crate::{Error, Malformed, ReadOptions, rule};
 
 /// Fewer sampled rows than this say too little about what a column holds.
 const ROWS_TO_JUDGE_A_SHIFT: usize = 5;

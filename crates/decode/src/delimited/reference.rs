@@ -3,11 +3,11 @@
 use super::Delimited;
 use super::scanner::{Dialect, Scan, Scanner};
 use super::simple::Run;
+use crate::ReadOptions;
 use crate::chunk::ChunkBuilder;
-use crate::reader::Table;
+use crate::table::{Detected, Table};
 use crate::unpack::Package;
 use crate::window::line_end;
-use crate::{Detected, ReadOptions};
 
 /// A record's cells and where the next one starts, or the place of the quote that broke it.
 type Outcome = Result<(Vec<String>, usize), usize>;

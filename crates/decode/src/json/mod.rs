@@ -14,10 +14,10 @@ use self::items::{Items, Layout};
 use crate::chunk::ChunkBuilder;
 use crate::format::Format;
 use crate::names::distinct_names;
-use crate::reader::Table;
+use crate::table::{Detected, Table};
 use crate::unpack::Package;
 use crate::window::Window;
-use crate::{Detected, Error, Malformed, ReadOptions, rule};
+use crate::{Error, Malformed, ReadOptions, rule};
 
 pub(crate) struct Json {
     items: Items,
