@@ -15,7 +15,9 @@ use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
 use super::interner::Interner;
-use super::values::{self, Dictionary, Values};
+use super::numbers::Numbers;
+use super::texts::Texts;
+use super::values::{Dictionary, Values};
 use super::{Encodings, hybrid};
 
 /// Arrays are taken this many rows at a time, and all limits are checked in between.
@@ -52,7 +54,7 @@ impl FlatColumn {
     ) -> Option<Self> {
         Some(Self {
             descriptor,
-            values: values::for_type(data_type, encodings)?,
+            values: values_for(data_type, encodings)?,
             dictionary: Dictionary::default(),
             is_plain: false,
             validity: BooleanBufferBuilder::new(0),
@@ -250,6 +252,17 @@ impl FlatColumn {
             },
         ))
     }
+}
+
+/// None for a type that is left to the general encoder.
+fn values_for(data_type: &DataType, encodings: Encodings) -> Option<Box<dyn Values>> {
+    Some(match data_type {
+        DataType::Utf8 => Box::new(Texts::default()),
+        DataType::Int32 | DataType::Date32 => Box::new(Numbers::<i32>::new(encodings)),
+        DataType::Int64 | DataType::Timestamp(..) => Box::new(Numbers::<i64>::new(encodings)),
+        DataType::Float64 => Box::new(Numbers::<f64>::new(encodings)),
+        _ => return None,
+    })
 }
 
 thread_local! {

@@ -3,14 +3,10 @@
 use std::ops::Range;
 
 use arrow::array::{Array, StringArray};
-use arrow::datatypes::DataType;
 use parquet::basic::Encoding;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
-use super::Encodings;
 use super::interner::Interner;
-use super::numbers::Numbers;
-use super::texts::Texts;
 
 /// The distinct values so far.
 #[derive(Default)]
@@ -44,17 +40,6 @@ pub(super) trait Values: Send {
     /// Moves what `write_values` was given to the end of `body`, and may keep its buffer in exchange.
     fn end_page(&mut self, body: &mut Vec<u8>) -> Encoding;
     fn statistics(&self, nulls: u64) -> Statistics;
-}
-
-/// None for a type that is left to the general encoder.
-pub(super) fn for_type(data_type: &DataType, encodings: Encodings) -> Option<Box<dyn Values>> {
-    Some(match data_type {
-        DataType::Utf8 => Box::new(Texts::default()),
-        DataType::Int32 | DataType::Date32 => Box::new(Numbers::<i32>::new(encodings)),
-        DataType::Int64 | DataType::Timestamp(..) => Box::new(Numbers::<i64>::new(encodings)),
-        DataType::Float64 => Box::new(Numbers::<f64>::new(encodings)),
-        _ => return None,
-    })
 }
 
 pub(super) fn for_each_valid_run(array: &dyn Array, mut visit: impl FnMut(Range<usize>)) {
