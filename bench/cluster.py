@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import tempfile
 import time
-import urllib.request
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,6 +19,7 @@ from pathlib import Path
 import generate
 from project import Project
 from pyarrow import fs  # type: ignore[import-untyped]
+from servers import DIRECT, announced_url, started
 
 ANSWER = "SELECT count(*), sum(passenger_count) FROM common.trips"
 CORES = sorted(os.sched_getaffinity(0))
@@ -42,9 +42,8 @@ def cpu_seconds(process: int) -> float:
 
 
 def wait_for_executors(url: str, count: int) -> None:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for _ in range(600):
-        with suppress(OSError), opener.open(url.replace("df:", "http:") + "/readyz") as reply:
+        with suppress(OSError), DIRECT.open(url.replace("df:", "http:") + "/readyz") as reply:
             if f" {count} " in reply.read().decode():
                 return
         time.sleep(0.1)
@@ -54,19 +53,15 @@ def wait_for_executors(url: str, count: int) -> None:
 @contextmanager
 def running(binary: Path, executors: int, keys: dict[str, str]) -> Iterator[Cluster]:
     with ExitStack() as stack:
-
-        def start(command: list[str], env: dict[str, str]) -> subprocess.Popen[str]:
-            process = subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True)
-            stack.enter_context(process)
-            stack.callback(process.terminate)
-            return process
-
         program = [str(binary), "--log", "error"]
-        scheduler = start([*program, "scheduler", "--listen", "127.0.0.1:0"], {})
-        assert scheduler.stdout is not None
-        url = scheduler.stdout.readline().split()[-1]
+        listen = [*program, "scheduler", "--listen", "127.0.0.1:0"]
+        scheduler = stack.enter_context(started(listen, {}))
+        url = announced_url(scheduler)
         executor = [*program, "executor", "--scheduler", url, "--cores", "1"]
-        workers = [start([*on_core(core), *executor], keys).pid for core in range(executors)]
+        workers = [
+            stack.enter_context(started([*on_core(core), *executor], keys)).pid
+            for core in range(executors)
+        ]
         wait_for_executors(url, executors)
         yield Cluster(url, scheduler.pid, workers)
 

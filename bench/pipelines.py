@@ -1,14 +1,12 @@
 """Measures whole runs against DuckDB and Polars, and against the size of the lake. Linux only."""
 
 import argparse
-import json
 import os
 import shutil
 import statistics
 import sys
 import tempfile
 import time
-import urllib.request
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +16,7 @@ from pathlib import Path
 import answers
 import generate
 from measure import Cost, interleaved, timed
-from project import Project, Service
+from project import Project
 from s3_meter import metered
 
 MILLION = 1_000_000
@@ -105,16 +103,6 @@ def memory(bench: Bench) -> None:
         shutil.rmtree(bench.work / name)
 
 
-def ingest(service: Service) -> float:
-    started = time.perf_counter()
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    address = f"http://127.0.0.1:{service.port}/ingest?wait=true"
-    with direct.open(address, data=b"", timeout=300) as reply:
-        if (run := json.load(reply))["status"] != "succeeded":
-            raise RuntimeError(f"the run did not succeed: {run}")
-    return time.perf_counter() - started
-
-
 def increment(bench: Bench) -> None:
     print("one more file of 10,000 rows, from POST /ingest to fresh business tables")
     projects = []
@@ -131,7 +119,7 @@ def increment(bench: Bench) -> None:
                 path = project.root / f"landing/trips/new-{number}.csv"
                 generate.taxi(path, 10_000, first=10 * MILLION + 10_000 * number)
                 os.sync()
-                times.append(ingest(service))
+                times.append(service.ingest())
     short, long = map(statistics.median, seconds)
     print(f"  {short:.3f} s on 100,000 rows, {long:.3f} s on 10 million: {long / short:.2f} times")
     for project in projects:
@@ -190,9 +178,9 @@ def s3_requests(bench: Bench) -> None:
         print(f"  the listing alone, by pyarrow: {time.perf_counter() - started:.2f} s")
         report("nothing to do, by a new process", project.run().seconds)
         with project.serving() as service:
-            ingest(service)
+            service.ingest()
             counts.clear()
-            report("nothing to do, by the service", ingest(service))
+            report("nothing to do, by the service", service.ingest())
 
 
 def airbnb(bench: Bench) -> None:

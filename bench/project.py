@@ -1,6 +1,7 @@
 """Drives the binary as a user would."""
 
 import shutil
+import signal
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,18 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from measure import Cost, timed
-
-
-@dataclass
-class Service:
-    """It listens on loopback."""
-
-    port: int
-    pid: int
-
-    def resident_mib(self) -> float:
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0]) / 1024
+from servers import Service, announced_url, started
 
 
 @dataclass
@@ -54,9 +44,5 @@ class Project:
     def serving(self) -> Iterator[Service]:
         command = self.command("serve", "--listen", "127.0.0.1:0")
         quiet = self.env | {"LAKEWRIGHT_LOG": "lakewright=warn"}
-        with subprocess.Popen(command, env=quiet, stdout=subprocess.PIPE) as service:
-            try:
-                assert service.stdout is not None
-                yield Service(int(service.stdout.readline().rsplit(b":")[-1]), service.pid)
-            finally:
-                service.kill()
+        with started(command, quiet, signal.SIGKILL) as process:
+            yield Service(int(announced_url(process).rsplit(":")[-1]), process.pid)

@@ -20,7 +20,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from project import Project, Service
+from project import Project
+from servers import INGEST, Service, succeeded
 
 POLLERS = 50
 STORED_RUNS = 100_000
@@ -58,10 +59,7 @@ class Connection:
         return json.loads(await self.send(method, path))
 
     async def ingest(self) -> Any:
-        run = await self.json("POST", "/ingest?wait=true")
-        if run["status"] != "succeeded":
-            raise RuntimeError(f"the run did not succeed: {run}")
-        return run
+        return succeeded(await self.json("POST", INGEST))
 
 
 def write_trips(project: Project, name: str, rows: int, seed: int) -> Path:
