@@ -1,64 +1,103 @@
-//! The seam at which a cluster takes over the work on rows. The engine still plans, and commits.
-
-mod operation;
-mod probe;
-mod remote;
-
-use std::collections::BTreeSet;
-use std::fmt::Debug;
-use std::sync::Arc;
+//! The seam at which a cluster takes over the work on rows, and what an executor does with that work on arrival.
+//! The engine still plans, and commits.
 
 use arrow::array::RecordBatch;
-use async_trait::async_trait;
-use datafusion::execution::SessionState;
+use datafusion::error::DataFusionError;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::ScalarUDF;
-use datafusion::physical_plan::ExecutionPlan;
-use datafusion::prelude::SessionConfig;
-use lakewright_project::{ClusterAddress, Project};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use lakewright_lake::{Lake, Store};
+use lakewright_runs::Trigger;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use uuid::Uuid;
 
-pub use crate::sql::store_url;
-pub use operation::Operation;
-pub(crate) use operation::Task;
-pub(crate) use remote::Remote;
+pub use crate::tables::store_url;
+pub use crate::work::{Cluster, Finished, Operation};
 
 use crate::Result;
+use crate::refresh::Sink;
+use crate::stage::{Hash, Load, Type};
+use crate::tables::TypedScan;
+use crate::tables::rewrite::Rewrite;
+use crate::work::{Probe, RunControl, Site, Work, decode, encode, garbled};
+
+/// Only small items share a task, and those spend their time waiting for the store.
+const ITEMS_AT_ONCE: usize = 8;
+
+type Batches = BoxStream<'static, Result<RecordBatch, DataFusionError>>;
 
 /// Every function that a plan can call, besides DataFusion's own.
 pub fn functions() -> Vec<ScalarUDF> {
-    let mut functions = crate::functions::all();
-    functions.extend(crate::sql::utc::functions());
-    functions
+    lakewright_sql::scalar_functions()
 }
 
-/// Runs DataFusion plans on other machines. A fault of the cluster itself is an [`Error::Storage`](crate::Error).
-#[async_trait]
-pub trait Cluster: Debug + Send + Sync {
-    /// How many executors it has. None is an error.
-    async fn executors(&self, address: &ClusterAddress) -> Result<usize>;
+/// Every [`Task`](crate::work::Task), under its name.
+#[derive(Deserialize)]
+enum Task {
+    Probe(Probe),
+    Hash(Hash),
+    Load(Load),
+    Type(Type),
+    Rewrite(Rewrite),
+    Scan(TypedScan),
+    Write(Sink),
+}
 
-    /// The session, set to make plans that can be cut into stages.
-    fn adapt(&self, session: SessionState) -> SessionState;
-
-    /// A plan that calls [`Operation::apply`] on each partition of `input`.
-    fn apply(&self, operation: Operation, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan>;
-
-    /// The plan as [`Cluster::execute`] takes it. None if only a single process can run it.
-    fn encode(&self, plan: Arc<dyn ExecutionPlan>) -> Option<Vec<u8>>;
-
-    /// Dropping the future stops the plan.
-    async fn execute(
+impl Operation {
+    /// Carries it out on one partition. Errors of `input` come out as they went in.
+    pub fn apply(
         &self,
-        address: &ClusterAddress,
-        project: &Project,
-        plan: Vec<u8>,
-        config: SessionConfig,
-    ) -> Result<Finished>;
+        input: SendableRecordBatchStream,
+        landing: Store,
+        lake: Store,
+    ) -> Result<SendableRecordBatchStream> {
+        let site = Site {
+            landing,
+            draft: Lake::new(lake).with_encodings(self.encodings).draft(),
+            control: RunControl::new(Uuid::nil(), Trigger::Cli),
+            remote: None,
+        };
+        let output = match serde_json::from_str(&self.task).map_err(garbled)? {
+            Task::Probe(work) => carry_out(work, site, input),
+            Task::Hash(work) => carry_out(work, site, input),
+            Task::Load(work) => carry_out(work, site, input),
+            Task::Type(work) => carry_out(work, site, input),
+            Task::Rewrite(work) => carry_out(work, site, input),
+            Task::Scan(scan) => {
+                let read = move |share| scan.read(site.draft.lake().clone(), share).err_into();
+                messages(input).map_ok(read).try_flatten().boxed()
+            }
+            Task::Write(sink) => {
+                stream::once(async move { Ok(encode(&[sink.write(site.draft, input).await?])?) })
+                    .boxed()
+            }
+        };
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.schema.clone(),
+            output,
+        )))
+    }
 }
 
-#[derive(Debug, Default)]
-pub struct Finished {
-    /// Of every partition, once each, in any order.
-    pub rows: Vec<RecordBatch>,
-    /// Those that ran the plan's last stage.
-    pub executors: BTreeSet<String>,
+/// Each item comes with a number, which its output keeps.
+fn carry_out<W: Work>(work: W, site: Site, input: SendableRecordBatchStream) -> Batches {
+    let items = messages::<(usize, W::Item)>(input).try_collect::<Vec<_>>();
+    let outputs = async move {
+        let (numbers, items): (Vec<_>, Vec<_>) = items.await?.into_iter().unzip();
+        let outputs = site.each(work, items, ITEMS_AT_ONCE).await?;
+        Ok(encode(&Vec::from_iter(numbers.into_iter().zip(outputs)))?)
+    };
+    stream::once(outputs).boxed()
+}
+
+fn messages<T: DeserializeOwned + Send + 'static>(
+    input: SendableRecordBatchStream,
+) -> BoxStream<'static, Result<T, DataFusionError>> {
+    let split = |batch: Result<RecordBatch, DataFusionError>| {
+        Ok::<_, DataFusionError>(stream::iter(decode::<T>(&batch?)?).map(Ok))
+    };
+    input.map(split).try_flatten().boxed()
 }

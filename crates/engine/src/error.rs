@@ -42,6 +42,15 @@ impl From<lakewright_lake::Error> for Error {
     }
 }
 
+impl From<lakewright_models::Error> for Error {
+    fn from(error: lakewright_models::Error) -> Self {
+        match error {
+            lakewright_models::Error::InvalidModel(message) => Self::InvalidProject(message),
+            lakewright_models::Error::Failed(message) => Self::Failed(message),
+        }
+    }
+}
+
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
         Self::from(&error)
@@ -97,5 +106,19 @@ impl From<tokio::task::JoinError> for Error {
         } else {
             Self::Failed(format!("a bug in Lakewright stopped the work: {error}"))
         }
+    }
+}
+
+/// Why a step did not get through.
+#[derive(Debug)]
+pub(crate) enum Halt {
+    /// Another process committed first, so what was worked out is out of date.
+    Overtaken,
+    Error(Error),
+}
+
+impl<E: Into<Error>> From<E> for Halt {
+    fn from(error: E) -> Self {
+        Self::Error(error.into())
     }
 }

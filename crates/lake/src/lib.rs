@@ -30,7 +30,8 @@ pub use error::{Error, Result};
 pub use log::LogEntry;
 pub use reader::FileReader;
 pub use schema::{
-    DROP, LINE, PARTITION_DATE, SOURCE_FILE, conform, date_column, partition_index, storable,
+    DROP, LINE, LINEAGE, PARTITION_DATE, SOURCE_FILE, conform, date_column, is_lineage,
+    partition_index, storable,
 };
 pub use snapshot::Snapshot;
 pub use state::FORMAT_VERSION;
@@ -58,6 +59,10 @@ impl Lake {
 
     pub fn with_encodings(self, encodings: Encodings) -> Self {
         Self { encodings, ..self }
+    }
+
+    pub fn encodings(&self) -> Encodings {
+        self.encodings
     }
 
     pub fn store(&self) -> &Store {

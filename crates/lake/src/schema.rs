@@ -19,6 +19,18 @@ pub const LINE: &str = "_line";
 /// The drop's number within its source, in load order.
 pub const DROP: &str = "_drop";
 
+/// The columns that say where a row came from, in the order in which tables end with them.
+pub const LINEAGE: [(&str, DataType); 4] = [
+    (SOURCE_FILE, DataType::Utf8),
+    (LINE, DataType::Int64),
+    (DROP, DataType::Int64),
+    (PARTITION_DATE, DataType::Date32),
+];
+
+pub fn is_lineage(column: &str) -> bool {
+    LINEAGE.iter().any(|(name, _)| *name == column)
+}
+
 /// The column that the table is partitioned by. A Parquet file needs one other column to hold.
 pub fn partition_index(schema: &Schema) -> Option<usize> {
     schema

@@ -1,28 +1,24 @@
 //! Remembers the content hash of each landing file's current version, so that an idle run opens none of them.
 //!
-//! It is kept outside the ledger because touching a file must commit nothing. Each entry is a fact that cannot go
-//! stale, so the last writer may win, and losing the file costs one more read of the landing zone.
+//! It is kept outside the ledger because touching a file must commit nothing. Losing the note costs one more read of
+//! the landing zone.
 
 use std::collections::BTreeMap;
 
 use lakewright_lake::{Store, TableName};
-use object_store::ObjectStoreExt;
+use lakewright_models::Fingerprint;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::LandingFile;
-use crate::fingerprint::Fingerprint;
+use crate::work::note;
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct KnownHashes(BTreeMap<String, (String, Fingerprint)>);
 
 impl KnownHashes {
     pub async fn load(lake: &Store, staging: &TableName) -> Self {
-        let bytes = async { lake.objects().get(&path(staging)).await?.bytes().await }.await;
-        bytes
-            .ok()
-            .and_then(|bytes| serde_json::from_slice(&bytes).ok())
-            .unwrap_or_default()
+        note::read(lake, &path(staging)).await.unwrap_or_default()
     }
 
     pub fn get(&self, file: &LandingFile) -> Option<Fingerprint> {
@@ -41,8 +37,7 @@ impl KnownHashes {
                 .collect(),
         );
         if next != *self
-            && let Ok(json) = serde_json::to_vec(&next)
-            && let Err(error) = lake.objects().put(&path(staging), json.into()).await
+            && let Err(error) = note::write(lake, &path(staging), &next).await
         {
             tracing::warn!(%error, "could not save the landing files' hashes; the next run reads them again");
         }

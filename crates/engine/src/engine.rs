@@ -1,0 +1,197 @@
+//! The crate's front door. Each method hands its step what that needs.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::Stream;
+use lakewright_lake::{Encodings, Lake, Store};
+use lakewright_project::{Location, Project, Value};
+use lakewright_runs::{Ingest, Report, RunRequest, RunStatus};
+
+use crate::inspect::catalog::{self, TableInfo, TableVersion};
+use crate::inspect::plan::{self, Plan};
+use crate::inspect::profile::{self, Profile};
+use crate::inspect::query::{QueryLimits, Reader, Rows};
+use crate::inspect::request;
+use crate::inspect::verify::{self, Verification};
+use crate::mirror::LedgerRow;
+use crate::run::Run;
+use crate::upkeep::{self, Maintenance};
+use crate::work::{Cluster, RunControl, Sites};
+use crate::{Result, landing};
+
+/// One project, with its landing zone and its lake. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Engine {
+    project: Arc<Project>,
+    sites: Sites,
+}
+
+impl Engine {
+    /// Checks the stores' settings, but sends them nothing.
+    pub fn open(project: Project) -> Result<Self> {
+        let (landing, lake) = (
+            store(&project.landing, project.instance_credentials)?,
+            store(&project.lake, project.instance_credentials)?,
+        );
+        Ok(Self::with_stores(project, landing, lake))
+    }
+
+    /// Uses these stores in place of those that the project names.
+    pub fn with_stores(project: Project, landing: Store, lake: Store) -> Self {
+        Self {
+            sites: Sites {
+                landing,
+                lake: Lake::new(lake).with_encodings(encodings(&project)),
+                cluster: None,
+            },
+            project: Arc::new(project),
+        }
+    }
+
+    /// Lets the project's `cluster` setting take effect. Without this, a run refuses a project that has one.
+    pub fn with_cluster(mut self, cluster: Arc<dyn Cluster>) -> Self {
+        self.sites.cluster = Some(cluster);
+        self
+    }
+
+    /// An engine for a newer definition of the project. It keeps connections and snapshots if the stores are the same.
+    pub fn reopen(&self, project: Project) -> Result<Self> {
+        let stores = |project: &Project| {
+            (
+                project.landing.to_string(),
+                project.lake.to_string(),
+                project.instance_credentials,
+            )
+        };
+        let mut engine = if stores(&project) == stores(&self.project) {
+            let (landing, lake) = (self.sites.landing.clone(), self.sites.lake.clone());
+            let lake = lake.with_encodings(encodings(&project));
+            Self {
+                project: Arc::new(project),
+                sites: Sites {
+                    landing,
+                    lake,
+                    cluster: None,
+                },
+            }
+        } else {
+            Self::open(project)?
+        };
+        engine.sites.cluster = self.sites.cluster.clone();
+        Ok(engine)
+    }
+
+    pub fn project(&self) -> &Project {
+        &self.project
+    }
+
+    /// Whether the landing zone and the lake both answer.
+    pub async fn check_stores(&self) -> Result<()> {
+        futures::try_join!(self.sites.landing.check(), self.sites.lake.store().check())?;
+        Ok(())
+    }
+
+    /// Refuses a request that no run could carry out.
+    pub async fn check_request(&self, request: &RunRequest) -> Result<()> {
+        request::check_request(&self.project, &self.sites.lake, request).await
+    }
+
+    /// Carries out the request, and brings every table up to date.
+    ///
+    /// Safe beside other processes on the same lake: whoever loses a race to commit starts over from the winner's
+    /// version, and so finds less to do.
+    pub async fn run(&self, request: &RunRequest, control: &RunControl) -> (RunStatus, Report) {
+        let run = Run {
+            project: &self.project,
+            sites: &self.sites,
+            request,
+            control,
+        };
+        run.carry_out().await
+    }
+
+    /// Keeps every version that was current within `retention`, by default the project's. Safe beside runs and
+    /// readers, as long as none of them takes longer than that.
+    pub async fn maintain(&self, retention: Option<Duration>) -> Result<Maintenance> {
+        upkeep::maintain(&self.project, &self.sites, retention).await
+    }
+
+    /// Stores `body` at `path` and returns its length. No run can see the file before its last byte is stored.
+    pub async fn upload(
+        &self,
+        path: &str,
+        body: impl Stream<Item = io::Result<Bytes>> + Send + Unpin,
+    ) -> Result<u64> {
+        landing::upload(&self.sites.landing, &self.project.landing, path, body).await
+    }
+
+    /// The landing path of an S3 object, if it is a file that a source would take.
+    pub fn landing_path(&self, bucket: &str, key: &str) -> Option<String> {
+        landing::path_of_object(&self.project, bucket, key)
+    }
+
+    /// Plans every model, against the columns that are declared, staged, or in the headers of waiting files.
+    pub async fn validate(&self) -> Result<()> {
+        plan::validate(&self.project, &self.sites).await
+    }
+
+    pub async fn plan(&self, request: &Ingest) -> Result<Plan> {
+        plan::plan(&self.project, &self.sites, request).await
+    }
+
+    /// Recomputes every model from its inputs' stored rows, with no shortcut, and accounts for every staged record.
+    pub async fn verify(&self) -> Result<Verification> {
+        verify::verify(&self.project, &self.sites.lake).await
+    }
+
+    /// The project's tables, each after those that it is built from.
+    pub async fn tables(&self) -> Result<Vec<TableInfo>> {
+        catalog::tables(&self.project, &self.sites.lake).await
+    }
+
+    /// A table's latest commits, newest first.
+    pub async fn versions(&self, table: &str, limit: usize) -> Result<Vec<TableVersion>> {
+        catalog::versions(&self.project, &self.sites.lake, table, limit).await
+    }
+
+    /// The ledger, by source and path.
+    pub async fn drops(&self) -> Result<Vec<LedgerRow>> {
+        catalog::drops(&self.project, &self.sites.lake).await
+    }
+
+    /// Runs one `SELECT`, `EXPLAIN`, `DESCRIBE` or `SHOW` on the tables' latest versions.
+    /// `$1`, `$2` stand for `params`, and `$name` for the project's variables.
+    pub async fn query(&self, sql: &str, params: &[Value], limits: QueryLimits) -> Result<Rows> {
+        self.reader().query(sql, params, limits).await
+    }
+
+    /// Profiles `layer.name`. The time limit is for the whole profile.
+    pub async fn profile(&self, table: &str, limits: QueryLimits) -> Result<Profile> {
+        profile::profile(self.reader(), table, limits).await
+    }
+
+    fn reader(&self) -> Reader<'_> {
+        Reader {
+            project: &self.project,
+            lake: &self.sites.lake,
+        }
+    }
+}
+
+fn encodings(project: &Project) -> Encodings {
+    match project.plain_encoding {
+        true => Encodings::Plain,
+        false => Encodings::Compact,
+    }
+}
+
+/// Opens a landing zone or a lake with this process's credentials.
+pub fn store(location: &Location, instance_credentials: bool) -> Result<Store> {
+    Ok(match location {
+        Location::Folder(folder) => Store::folder(folder.clone())?,
+        Location::S3 { bucket, prefix } => Store::s3(bucket, prefix, instance_credentials)?,
+    })
+}

@@ -1,0 +1,207 @@
+//! What there is to know about each table without reading its rows.
+
+use std::collections::BTreeSet;
+
+use arrow::datatypes::DataType;
+use chrono::{DateTime, NaiveDate, Utc};
+use lakewright_lake::{Lake, Snapshot, TableName};
+use lakewright_models::names::staging_table;
+use lakewright_project::Project;
+use lakewright_sql::wording::suggest;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::mirror::{LedgerRow, rows_of};
+use crate::pin::Pinned;
+use crate::tables::ledger::Ledger;
+use crate::tables::{self, drops_table, quarantine};
+use crate::{Error, Result};
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct TableInfo {
+    pub name: String,
+    pub layer: String,
+    pub description: Option<String>,
+    /// Where a Delta reader finds it.
+    pub location: String,
+    /// Null until a run has made the table.
+    pub version: Option<u64>,
+    pub rows: u64,
+    pub bytes: u64,
+    pub files: u64,
+    /// For a staging table, malformed records and rows refused for their types.
+    pub rows_quarantined: u64,
+    /// When a commit last changed it, compaction aside.
+    pub refreshed_at: Option<DateTime<Utc>>,
+    /// For a staging table, when its newest live drop was loaded.
+    pub last_drop_at: Option<DateTime<Utc>>,
+    /// Whether its source, or one that it is built from, has gone longer than `stale_after` without a drop.
+    pub stale: bool,
+    /// The stored tables that it is built from.
+    pub inputs: Vec<String>,
+    pub columns: Vec<ColumnInfo>,
+    pub partition_dates: Vec<NaiveDate>,
+    pub sql: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct ColumnInfo {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub data_type: String,
+    pub nullable: bool,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct TableVersion {
+    pub version: u64,
+    pub committed_at: DateTime<Utc>,
+    pub summary: String,
+}
+
+pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableInfo>> {
+    let pinned = Pinned::take(project, lake).await?;
+    let mut tables = Vec::new();
+    for source in &project.sources {
+        let table = pinned.table(&staging_table(source));
+        let last_drop_at = Ledger::of(&table)?
+            .live()
+            .map(|(_, drop)| drop.file.recorded_at)
+            .max();
+        // A source that never had a drop has been waiting since its table was made.
+        let waited = last_drop_at
+            .or(table.changed_at())
+            .and_then(|since| (Utc::now() - since).to_std().ok());
+        let stale = source
+            .stale_after
+            .zip(waited)
+            .is_some_and(|(allowed, waited)| waited > allowed);
+        tables.push(TableInfo {
+            description: source.description.clone(),
+            last_drop_at,
+            stale,
+            ..describe(lake, &table)?
+        });
+    }
+    for parsed in &pinned.models.0 {
+        let inputs: BTreeSet<_> = parsed
+            .inputs
+            .iter()
+            .map(|input| input.replacen("source.", "staging.", 1))
+            .collect();
+        tables.push(TableInfo {
+            description: parsed.model.description.clone(),
+            stale: tables
+                .iter()
+                .any(|table| table.stale && inputs.contains(&table.name)),
+            inputs: inputs.into_iter().collect(),
+            sql: Some(parsed.model.sql.clone()),
+            ..describe(lake, &pinned.table(&parsed.table))?
+        });
+    }
+    for (table, description) in [
+        (
+            drops_table(),
+            "What became of each landing file, and how it was read.",
+        ),
+        (
+            quarantine::table(),
+            "Each refused row, with its file, line and rule.",
+        ),
+    ] {
+        tables.push(TableInfo {
+            description: Some(description.into()),
+            ..describe(lake, &pinned.table(&table))?
+        });
+    }
+    Ok(tables)
+}
+
+pub(crate) async fn versions(
+    project: &Project,
+    lake: &Lake,
+    table: &str,
+    limit: usize,
+) -> Result<Vec<TableVersion>> {
+    let names = tables::names(project);
+    let Some(name) = names.iter().find(|name| name.to_string() == table) else {
+        return Err(Error::NotFound(format!(
+            "there is no table `{table}`. {}",
+            suggest(table, names.iter().map(TableName::to_string))
+        )));
+    };
+    let history = lake.history(name, limit).await?.into_iter();
+    Ok(history
+        .map(|entry| TableVersion {
+            version: entry.version,
+            committed_at: entry.committed_at,
+            summary: entry.summary,
+        })
+        .collect())
+}
+
+pub(crate) async fn drops(project: &Project, lake: &Lake) -> Result<Vec<LedgerRow>> {
+    let mut rows = Vec::new();
+    for source in &project.sources {
+        rows.extend(rows_of(&*lake.snapshot(&staging_table(source)).await?)?);
+    }
+    Ok(rows)
+}
+
+fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {
+    let column = |field: &arrow::datatypes::FieldRef| ColumnInfo {
+        name: field.name().clone(),
+        data_type: type_name(field.data_type()),
+        nullable: field.is_nullable(),
+    };
+    Ok(TableInfo {
+        name: table.name.to_string(),
+        layer: table.name.layer.as_str().into(),
+        description: None,
+        location: lake.location(&table.name),
+        version: table.version(),
+        rows: table.rows(),
+        bytes: table.files.iter().map(|file| file.bytes).sum(),
+        files: table.files.len() as u64,
+        rows_quarantined: quarantine::files_of(table)?
+            .iter()
+            .map(|file| file.rows)
+            .sum(),
+        refreshed_at: table.changed_at(),
+        last_drop_at: None,
+        stale: false,
+        inputs: Vec::new(),
+        columns: table.schema.fields().iter().map(column).collect(),
+        partition_dates: table
+            .files
+            .iter()
+            .filter_map(|file| file.partition_date)
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect(),
+        sql: None,
+    })
+}
+
+/// In the words of `lakewright.toml`, as far as it has them.
+pub(crate) fn type_name(data_type: &DataType) -> String {
+    match data_type {
+        DataType::Utf8 => "text".into(),
+        DataType::Boolean => "bool".into(),
+        DataType::Date32 => "date".into(),
+        DataType::Timestamp(..) => "timestamp".into(),
+        DataType::Decimal128(precision, scale) => format!("decimal({precision},{scale})"),
+        DataType::List(item) => format!("array<{}>", type_name(item.data_type())),
+        DataType::Struct(fields) => {
+            let fields: Vec<_> = fields
+                .iter()
+                .map(|field| format!("{}: {}", field.name(), type_name(field.data_type())))
+                .collect();
+            format!("struct<{}>", fields.join(", "))
+        }
+        DataType::Map(..) => "map".into(),
+        other if other.is_integer() => "int".into(),
+        other if other.is_floating() => "double".into(),
+        other => other.to_string().to_lowercase(),
+    }
+}

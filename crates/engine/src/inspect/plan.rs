@@ -1,0 +1,140 @@
+//! What a run would do. It takes the run's own decisions, on files' headers in place of their rows, and writes nothing.
+
+use chrono::NaiveDate;
+use lakewright_models::Occasion;
+use lakewright_models::names::staging_table;
+use lakewright_project::Project;
+use lakewright_runs::{DropOutcome, Ingest, RunRequest, Strategy, Trigger};
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::request::check_ingest;
+use crate::Result;
+use crate::compile::{compile, staged_columns};
+use crate::landing::{self, LandingFile};
+use crate::pin::{Pinned, Settled, leftover_notices};
+use crate::stage::Staging;
+use crate::tables::Inputs;
+use crate::work::{RunControl, Sites};
+
+/// Faults that show only in a file's rows, such as a cut-off archive or ambiguous dates, are not foreseen.
+#[derive(Debug, Default, Serialize, ToSchema)]
+pub struct Plan {
+    pub drops: Vec<PlannedDrop>,
+    pub tables: Vec<PlannedTable>,
+    /// Files in the landing zone that belong to no source; the first 100.
+    pub unmatched: Vec<String>,
+    pub notices: Vec<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct PlannedDrop {
+    pub source: String,
+    pub path: String,
+    pub outcome: DropOutcome,
+    pub partition_date: Option<NaiveDate>,
+    pub message: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct PlannedTable {
+    pub name: String,
+    pub strategy: Strategy,
+    pub reason: String,
+}
+
+pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {
+    // A run has built these very models over these very tables.
+    if Settled::read(project, &sites.lake).await.is_some() {
+        return Ok(());
+    }
+    let pinned = Pinned::take(project, &sites.lake).await?;
+    let compiled = compile(project, &pinned, &staged_columns(project, &pinned)).await?;
+    if compiled.iter().any(Result::is_err) {
+        let listing = landing::list(&sites.landing).await?;
+        preview(project, sites, &pinned, &listing, &Ingest::default()).await?;
+    }
+    Ok(())
+}
+
+pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> Result<Plan> {
+    check_ingest(project, request)?;
+    let pinned = Pinned::take(project, &sites.lake).await?;
+    let listing = landing::list(&sites.landing).await?;
+    let mut plan = preview(project, sites, &pinned, &listing, request).await?;
+    plan.unmatched = landing::unmatched(project, &listing);
+    plan.notices.extend(landing::notices(
+        project,
+        &sites.landing,
+        &listing,
+        &request.paths,
+    ));
+    plan.notices
+        .extend(leftover_notices(project, &sites.lake).await?);
+    Ok(plan)
+}
+
+/// Fails if a model would not compile once the waiting files are staged.
+pub(crate) async fn preview(
+    project: &Project,
+    sites: &Sites,
+    pinned: &Pinned,
+    listing: &[LandingFile],
+    request: &Ingest,
+) -> Result<Plan> {
+    let control = RunControl::new(Uuid::now_v7(), Trigger::Cli);
+    let request = RunRequest::Ingest(request.clone());
+    let staging = Staging {
+        request: &request,
+        listing,
+        patient: false,
+    };
+    let named = pinned.models.words();
+    let (mut plan, mut inputs, mut columns) = (Plan::default(), Inputs::default(), Vec::new());
+    for source in &project.sources {
+        let table = pinned.table(&staging_table(source));
+        let mut next = staging
+            .preview(source, table.clone(), &sites.local(&control))
+            .await?;
+        let retyped = next.adopt_types();
+        let report = next.table_report(retyped, &named);
+        plan.tables.push(PlannedTable {
+            name: report.name,
+            strategy: report.strategy,
+            reason: report.reason,
+        });
+        plan.drops
+            .extend(next.reports().into_iter().map(|drop| PlannedDrop {
+                source: drop.source,
+                path: drop.path,
+                outcome: drop.outcome,
+                partition_date: drop.partition_date,
+                message: drop.message,
+            }));
+        columns.push(next.columns(&named));
+        inputs.add_source(source, table, next.ledger);
+    }
+
+    let refreshed = pinned.models.refreshed_by(&request);
+    for model in compile(project, pinned, &columns).await? {
+        let model = model?;
+        let (name, table) = (model.table.to_string(), pinned.table(&model.table));
+        let decision = inputs.decide(
+            &model,
+            &table,
+            Occasion {
+                run: control.id,
+                full_refresh: refreshed.contains(&name),
+            },
+        )?;
+        inputs.add_table(table, decision.after.content());
+        plan.tables.push(PlannedTable {
+            name,
+            strategy: decision.strategy,
+            reason: decision.reason,
+        });
+        plan.notices.extend(model.notice);
+    }
+    Ok(plan)
+}

@@ -1,0 +1,124 @@
+//! The end of a model's plan: its rows go through its rules, and into files.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::error::DataFusionError;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use futures::TryStreamExt;
+use lakewright_lake::{DataFile, Draft, TableWriter};
+use lakewright_models::{Rules, Sorted};
+use serde::{Deserialize, Serialize};
+
+use crate::tables::quarantine;
+use crate::tables::rewrite::{Destination, Rewrite};
+use crate::work::Task;
+use crate::{Error, Result};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Sink {
+    /// The model's table and the quarantine, with files of its own for each partition of the plan.
+    Table { to: Destination, rules: Arc<Rules> },
+    /// Partial states, after the `earlier` ones that still hold. The merge reads every state anyway, so they are kept
+    /// in one file rather than in one for each run.
+    States {
+        rewrite: Rewrite,
+        earlier: Vec<DataFile>,
+    },
+}
+
+impl Task for Sink {
+    const NAME: &str = "Write";
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Written {
+    pub kept: Vec<DataFile>,
+    pub refused: Vec<DataFile>,
+    /// For each rule, the kept rows that broke it.
+    pub warned: Vec<u64>,
+}
+
+impl Sink {
+    /// The plan, partitioned as this sink needs.
+    pub fn arrange(&self, rows: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        match self {
+            Self::Table { .. } => rows,
+            Self::States { .. } => Arc::new(CoalescePartitionsExec::new(rows)),
+        }
+    }
+
+    /// Drains one partition. Its errors are passed on untouched, since a cluster tells by them what to run again.
+    pub async fn write(
+        self,
+        draft: Draft,
+        mut rows: SendableRecordBatchStream,
+    ) -> Result<Written, DataFusionError> {
+        let (kept, rules) = match self {
+            Self::Table { to, rules } => (to.writer(&draft), Some(rules)),
+            Self::States { rewrite, earlier } => (rewrite.start(&draft, &earlier).await?, None),
+        };
+        let mut files = OpenFiles {
+            rules,
+            kept,
+            refused: quarantine::writer(&draft),
+            warned: Vec::new(),
+        };
+        while let Some(batch) = rows.try_next().await? {
+            files.write(&batch).await?;
+        }
+        Ok(Written {
+            kept: files.kept.finish().await.map_err(Error::from)?,
+            refused: files.refused.finish().await.map_err(Error::from)?,
+            warned: files.warned,
+        })
+    }
+}
+
+struct OpenFiles {
+    rules: Option<Arc<Rules>>,
+    kept: TableWriter,
+    refused: TableWriter,
+    warned: Vec<u64>,
+}
+
+impl OpenFiles {
+    async fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let Some(rules) = &self.rules else {
+            return Ok(self.kept.write(batch).await?);
+        };
+        let Sorted {
+            kept,
+            refused,
+            warned,
+        } = rules.sort(batch)?;
+        self.kept.write(&kept).await?;
+        if let Some(refused) = refused {
+            self.refused.write(&refused).await?;
+        }
+        add(&mut self.warned, &warned);
+        Ok(())
+    }
+}
+
+impl FromIterator<Self> for Written {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        let mut all = Self::default();
+        for part in parts {
+            all.kept.extend(part.kept);
+            all.refused.extend(part.refused);
+            add(&mut all.warned, &part.warned);
+        }
+        all
+    }
+}
+
+fn add(totals: &mut Vec<u64>, counts: &[u64]) {
+    totals.resize(totals.len().max(counts.len()), 0);
+    totals
+        .iter_mut()
+        .zip(counts)
+        .for_each(|(total, count)| *total += count);
+}

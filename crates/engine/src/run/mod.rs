@@ -1,0 +1,144 @@
+//! A run: pin, compile, stage each source, refresh each model, mirror. Each table takes one commit, or none.
+
+mod models;
+mod sources;
+mod start;
+mod step;
+
+use std::sync::Arc;
+
+use lakewright_models::Compiled;
+use lakewright_project::Project;
+use lakewright_runs::{Report, RunRequest, RunStatus};
+
+use start::Start;
+use step::Ended;
+
+use crate::compile::{compile, staged_columns};
+use crate::error::Halt;
+use crate::landing::LandingFile;
+use crate::mirror::mirror;
+use crate::pin::{Pinned, Settled};
+use crate::tables::Inputs;
+use crate::work::{Retries, RunControl, Site, Sites, has_trouble};
+use crate::{Error, Result};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a> {
+    pub project: &'a Arc<Project>,
+    pub sites: &'a Sites,
+    pub request: &'a RunRequest,
+    pub control: &'a RunControl,
+}
+
+impl Run<'_> {
+    pub async fn carry_out(self) -> (RunStatus, Report) {
+        let mut retries = Retries::default();
+        let mut holds_a_file = false;
+        let outcome = loop {
+            let halt = match self.pass(&mut holds_a_file).await {
+                Ok(()) => break Ok(()),
+                Err(halt) => halt,
+            };
+            if let Err(error) = self
+                .control
+                .unless_cancelled(retries.wait_after(halt))
+                .await
+            {
+                break Err(error);
+            }
+        };
+
+        let mut report = self.control.report();
+        let status = match outcome {
+            Ok(()) if holds_a_file || has_trouble(&report) => RunStatus::Partial,
+            Ok(()) => RunStatus::Succeeded,
+            Err(Error::Cancelled) => RunStatus::Cancelled,
+            Err(error) => {
+                report.error = Some(error.to_string());
+                RunStatus::Failed
+            }
+        };
+        (status, report)
+    }
+
+    /// One attempt, from one set of pinned versions.
+    async fn pass(self, holds_a_file: &mut bool) -> Result<(), Halt> {
+        let Self {
+            project, control, ..
+        } = self;
+        control.begin_pass(project.sources.len() + project.models.len() + 1);
+        let Some(Start {
+            mut pinned,
+            listing,
+            compiled,
+        }) = control.unless_cancelled(start::start(self)).await?
+        else {
+            return Ok(());
+        };
+        let outcome = self
+            .update_tables(&mut pinned, &listing, compiled, holds_a_file)
+            .await;
+        control.sort_report(&pinned.step_order(project));
+
+        // After a cancellation too, so that the ledger and the quarantine show what did get committed.
+        if let Ok(_) | Err(Halt::Error(Error::Cancelled)) = outcome {
+            control.begin_step("system");
+            mirror(project, &self.sites.lake, &mut pinned).await?;
+        }
+        if outcome? == Left::Nothing && matches!(self.request, RunRequest::Ingest(_)) {
+            Settled::note(project, &self.sites.lake, &pinned, &listing).await;
+        }
+        Ok(())
+    }
+
+    async fn update_tables(
+        self,
+        pinned: &mut Pinned,
+        listing: &[LandingFile],
+        mut compiled: Vec<Result<Compiled>>,
+        holds_a_file: &mut bool,
+    ) -> Result<Left, Halt> {
+        let columns = staged_columns(self.project, pinned);
+        let sources: Ended<_> = sources::stage_all(self, pinned, listing).await;
+        let mut leaves_work = sources.has_failures;
+        let mut inputs = Inputs::default();
+        for (source, staged) in sources.done {
+            leaves_work |= staged.leaves_a_file;
+            *holds_a_file |= staged.holds_a_file;
+            pinned.advance(staged.table.clone());
+            inputs.add_source(source, staged.table, staged.ledger);
+        }
+        sources.halt.map_or(Ok(()), Err)?;
+
+        let new_columns = staged_columns(self.project, pinned);
+        if new_columns != columns {
+            compiled = compile(self.project, pinned, &new_columns).await?;
+        }
+        let models = models::refresh_all(self, pinned, &compiled, inputs).await;
+        models
+            .done
+            .into_iter()
+            .for_each(|table| pinned.advance(table));
+        models.halt.map_or(Ok(()), Err)?;
+
+        let is_volatile = |model: &Compiled| model.volatile_function().is_some();
+        leaves_work |= models.has_failures || compiled.iter().flatten().any(is_volatile);
+        Ok(if leaves_work {
+            Left::Work
+        } else {
+            Left::Nothing
+        })
+    }
+
+    fn site(self) -> Result<Site> {
+        self.sites.open(self.project, self.control)
+    }
+}
+
+/// What the next run finds to do, if nothing changes before it.
+#[derive(PartialEq)]
+enum Left {
+    Nothing,
+    Work,
+}

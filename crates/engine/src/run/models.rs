@@ -1,0 +1,117 @@
+//! Refreshes each model as soon as those that it reads have ended.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
+use lakewright_lake::Snapshot;
+use lakewright_models::{Compiled, Content, Occasion, Parsed};
+use lakewright_runs::{Strategy, TableReport, TableStatus};
+
+use super::Run;
+use super::step::{Ended, Outcome, STEPS_AT_ONCE, Step};
+use crate::pin::Pinned;
+use crate::refresh::Refresh;
+use crate::tables::Inputs;
+use crate::work::table_report;
+use crate::{Error, Result};
+
+/// `inputs` are the sources that are up to date. No model starts after a halt.
+pub(super) async fn refresh_all(
+    run: Run<'_>,
+    pinned: &Pinned,
+    compiled: &[Result<Compiled>],
+    mut inputs: Inputs,
+) -> Ended<Arc<Snapshot>> {
+    let forced = pinned.models.refreshed_by(run.request);
+    let mut waiting: Vec<_> = pinned.models.0.iter().zip(compiled).collect();
+    let mut unfinished: HashSet<_> = waiting
+        .iter()
+        .map(|(parsed, _)| parsed.table.to_string())
+        .collect();
+    let (mut running, mut outcomes) = (FuturesUnordered::new(), Vec::new());
+    loop {
+        while running.len() < STEPS_AT_ONCE
+            && let Some(ready) = waiting.iter().position(|(parsed, _)| {
+                parsed
+                    .inputs
+                    .iter()
+                    .all(|input| !unfinished.contains(input))
+            })
+        {
+            let (parsed, model) = waiting.remove(ready);
+            let name = parsed.table.to_string();
+            let step = refresh(
+                run,
+                pinned,
+                parsed,
+                model,
+                inputs.clone(),
+                forced.contains(&name),
+            );
+            running.push(step.map(|outcome| (name, outcome)).boxed());
+        }
+        let Some((name, outcome)) = running.next().await else {
+            return outcomes.into_iter().collect();
+        };
+        unfinished.remove(&name);
+        if outcome.is_err() {
+            waiting.clear();
+        }
+        outcomes.push(outcome.map(|done| {
+            let (table, content) = done?;
+            inputs.add_table(table.clone(), content);
+            Some(table)
+        }));
+    }
+}
+
+async fn refresh(
+    run: Run<'_>,
+    pinned: &Pinned,
+    parsed: &Parsed,
+    model: &Result<Compiled>,
+    inputs: Inputs,
+    full_refresh: bool,
+) -> Outcome<(Arc<Snapshot>, Content)> {
+    let table = pinned.table(&parsed.table);
+    if let Some(failed) = parsed
+        .inputs
+        .iter()
+        .find(|input| inputs.get(input).is_none())
+    {
+        let reason = format!("{failed} could not be refreshed");
+        run.control.report_table(TableReport {
+            status: TableStatus::Skipped,
+            version: table.version(),
+            ..table_report(parsed.table.to_string(), Strategy::Unchanged, reason)
+        });
+        run.control.end_step();
+        return Ok(None);
+    }
+
+    let step = Step::begin(run.site()?, &table);
+    let mut strategy = Strategy::Full;
+    let work = async {
+        let model = model.as_ref().map_err(Error::clone)?;
+        let occasion = Occasion {
+            run: run.control.id,
+            full_refresh,
+        };
+        let decision = inputs.decide(model, &table, occasion)?;
+        strategy = decision.strategy;
+        let refresh = Refresh {
+            model,
+            table: &table,
+            inputs: &inputs,
+            session: &pinned.session,
+            site: &step.site,
+        };
+        let (after, report) = refresh.run(&decision).await?;
+        step.report(report, &after);
+        Ok((after, decision.after.content()))
+    };
+    let outcome = work.await;
+    step.end(strategy, outcome).await
+}

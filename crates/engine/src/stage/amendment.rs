@@ -1,0 +1,86 @@
+//! One source's next version, in the making. Nothing of it counts until it is published.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use lakewright_lake::{DataFile, Snapshot};
+use lakewright_project::Source;
+
+use super::load::Unreadable;
+use super::survey::Finding;
+use crate::Result;
+use crate::tables::ledger::Ledger;
+use crate::tables::staging;
+use crate::tables::view::View;
+
+pub(crate) struct Amendment {
+    pub(super) source: Source,
+    pub(super) base: Arc<Snapshot>,
+    pub(super) before: Arc<Ledger>,
+    pub ledger: Ledger,
+    /// The drops whose rows leave the files of `base`.
+    pub(super) gone: BTreeSet<i64>,
+    pub(super) staged: Vec<DataFile>,
+    pub(super) malformed: Vec<DataFile>,
+    /// For the drops whose notation was settled while they were staged.
+    pub(super) findings: BTreeMap<i64, Finding>,
+    /// The paths acted on, each with a remark of the occasion.
+    pub(super) touched: BTreeMap<String, Option<&'static str>>,
+    /// The files to report as failed.
+    pub(super) unreadable: BTreeMap<String, Unreadable>,
+    /// Whether a file of the source was not looked at, or could not be read.
+    pub(super) leaves_a_file: bool,
+}
+
+impl Amendment {
+    /// One that changes nothing yet.
+    pub(super) fn new(source: &Source, base: Arc<Snapshot>) -> Result<Self> {
+        let before = Ledger::of(&base)?;
+        Ok(Self {
+            source: source.clone(),
+            base,
+            ledger: Ledger::clone(&before),
+            before,
+            gone: BTreeSet::new(),
+            staged: Vec::new(),
+            malformed: Vec::new(),
+            findings: BTreeMap::new(),
+            touched: BTreeMap::new(),
+            unreadable: BTreeMap::new(),
+            leaves_a_file: true,
+        })
+    }
+
+    /// The columns of the live drops, those that the table has first.
+    ///
+    /// A column leaves with the last drop that had it, unless it is among the `named` words of the project's SQL:
+    /// taking it away would break that model, and so keep the very rows that were withdrawn in it.
+    pub fn columns(&self, named: &HashSet<String>) -> Vec<String> {
+        let headers: BTreeSet<_> = self.ledger.live().map(|(_, drop)| drop.header).collect();
+        let live: IndexSet<_> = headers
+            .into_iter()
+            .flat_map(|header| self.ledger.headers[header].iter().cloned())
+            .collect();
+        let mut columns: IndexSet<_> = staging::columns(&self.base.schema).into_iter().collect();
+        columns.retain(|column| live.contains(column) || named.contains(column));
+        columns.extend(live);
+        columns.into_iter().collect()
+    }
+
+    /// Forgets how drops were typed if the source's types have changed, and says whether they have.
+    pub fn adopt_types(&mut self) -> bool {
+        let types = View::fingerprint(&self.source);
+        if self.ledger.types == types {
+            return false;
+        }
+        self.ledger.types = types;
+        self.ledger.invalid.clear();
+        self.ledger
+            .paths
+            .values_mut()
+            .flat_map(|entry| &mut entry.live)
+            .for_each(|drop| drop.typing = None);
+        true
+    }
+}

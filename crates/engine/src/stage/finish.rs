@@ -1,0 +1,134 @@
+//! Turns an amendment into the staging table's next version.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use lakewright_runs::{Strategy, TableReport, Warning};
+use lakewright_sql::wording::count;
+
+use super::amendment::Amendment;
+use super::typing::{TypedDrops, Untyped, type_drops};
+use crate::Result;
+use crate::tables::ledger::Ledger;
+use crate::tables::rewrite::Destination;
+use crate::tables::version::Version;
+use crate::tables::view::View;
+use crate::tables::{quarantine, staging};
+use crate::work::{Site, table_report};
+
+pub(super) struct Finished<'a> {
+    /// None if nothing changed.
+    pub version: Option<Version<'a, Ledger>>,
+    /// The staging table's, and the typed view's if typing refused anything.
+    pub tables: Vec<TableReport>,
+    pub holds_a_file: bool,
+}
+
+impl Amendment {
+    /// Writes what is left to write: files without the drops that are gone, and the refusals of typing.
+    pub(super) async fn finish(
+        &mut self,
+        site: &Site,
+        named: &HashSet<String>,
+    ) -> Result<Finished<'_>> {
+        let retyped = self.adopt_types();
+        let report = self.table_report(retyped, named);
+        if report.strategy == Strategy::Unchanged {
+            return Ok(Finished {
+                version: None,
+                tables: vec![report],
+                holds_a_file: false,
+            });
+        }
+
+        let (held, refusals) = (self.before.live_ids(), quarantine::destination());
+        let columns = self.columns(named);
+        let staging = Destination {
+            folder: self.base.name.folder(),
+            schema: staging::schema(&columns),
+        };
+        let mut files = staging
+            .without(site, &self.base.files, &self.gone, &held)
+            .await?;
+        files.append(&mut self.staged);
+        self.ledger.malformed = refusals
+            .without(site, &self.ledger.malformed, &self.gone, &held)
+            .await?;
+        self.ledger.malformed.append(&mut self.malformed);
+        self.ledger.invalid = refusals
+            .without(site, &self.ledger.invalid, &self.gone, &held)
+            .await?;
+
+        let untyped = self.ledger.live().filter(|(_, drop)| drop.typing.is_none());
+        let untyped = untyped
+            .map(|(_, drop)| {
+                let (detected, finding) = (drop.detected.clone(), self.findings.remove(&drop.id));
+                (drop.id, Untyped { detected, finding })
+            })
+            .collect();
+        let typed = type_drops(site, View::new(&self.source, &columns), &files, untyped).await?;
+        let holds_a_file = typed.drops.values().any(|typing| typing.held.is_some());
+        let view_report = self.record_typing(typed);
+
+        let summary = report.reason.clone();
+        let version = Version {
+            schema: staging.schema,
+            files,
+            state: &self.ledger,
+            changes_rows: true,
+            summary,
+        };
+        Ok(Finished {
+            version: Some(version),
+            tables: [Some(report), view_report].into_iter().flatten().collect(),
+            holds_a_file,
+        })
+    }
+
+    fn record_typing(
+        &mut self,
+        TypedDrops { mut drops, refused }: TypedDrops,
+    ) -> Option<TableReport> {
+        let was_held: BTreeSet<_> = self
+            .before
+            .live()
+            .filter(|(_, drop)| drop.held().is_some())
+            .map(|(_, drop)| drop.id)
+            .collect();
+        let reason = format!("{} typed", count(drops.len(), "drop"));
+        let mut report = table_report(
+            format!("source.{}", self.source.name),
+            Strategy::PerDrop,
+            reason,
+        );
+        let mut nulled = BTreeMap::<String, u64>::new();
+        for (path, entry) in &mut self.ledger.paths {
+            for drop in &mut entry.live {
+                let Some(typing) = drops.remove(&drop.id) else {
+                    continue;
+                };
+                if typing.held.is_some() {
+                    self.touched.entry(path.clone()).or_default();
+                } else {
+                    report.rows_read += drop.rows;
+                    report.rows_quarantined += typing.invalid;
+                    if was_held.contains(&drop.id) {
+                        self.touched
+                            .entry(path.clone())
+                            .or_insert(Some("its notation is settled, so its rows go on"));
+                    }
+                }
+                for warning in &typing.nulled {
+                    *nulled.entry(warning.rule.clone()).or_default() += warning.rows;
+                }
+                drop.typing = Some(typing);
+            }
+        }
+        self.ledger.invalid.extend(refused);
+        report.rows_written = report.rows_read - report.rows_quarantined;
+        report.warnings = nulled
+            .into_iter()
+            .map(|(rule, rows)| Warning { rule, rows })
+            .collect();
+        (report.rows_quarantined > 0 || !report.warnings.is_empty()).then_some(report)
+    }
+}

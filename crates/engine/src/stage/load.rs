@@ -1,0 +1,282 @@
+//! Decodes one landing file into data files that are not yet committed.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::NaiveDate;
+use lakewright_decode::{self as decode, Detected, ReadOptions, Reader};
+use lakewright_lake::{DataFile, TableName};
+use lakewright_models::Fingerprint;
+use lakewright_models::names::staging_table;
+use lakewright_project::Source;
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+use tokio::task::spawn_blocking;
+
+use super::survey::{Finding, Glance};
+use super::write::DropWriter;
+use crate::Result;
+use crate::landing::{Download, LandingFile};
+use crate::tables::staging;
+use crate::tables::view::View;
+use crate::work::{Site, Task, Work, cores};
+
+const READ_ATTEMPTS: u32 = 3;
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// A larger landing file may be encoded on several cores. A smaller one would leave each with a small data file.
+const SHARED_FILE_BYTES: u64 = 32 << 20;
+/// One decoder keeps no more than these busy.
+const MOST_ENCODERS: usize = 3;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Depth {
+    /// For a preview: opens files to learn their columns, and writes nothing.
+    Headers,
+    Rows,
+}
+
+/// Finds the hash of each file's content.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Hash;
+
+/// Decodes files of one source.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Load {
+    table: Arc<TableName>,
+    options: Arc<ReadOptions>,
+    /// For each required column, its name and its aliases.
+    required: Arc<[(String, Vec<String>)]>,
+    view: Arc<View>,
+    depth: Depth,
+    /// How many large files are loaded together, and so share the cores.
+    large_files: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NewDrop {
+    pub file: LandingFile,
+    pub id: i64,
+    pub date: NaiveDate,
+}
+
+impl NewDrop {
+    fn is_large(&self) -> bool {
+        self.file.bytes > SHARED_FILE_BYTES
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Loaded {
+    pub hash: Fingerprint,
+    /// An error is the reason why the file is rejected.
+    pub rows: Result<Rows, String>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Rows {
+    pub columns: Vec<String>,
+    pub detected: Detected,
+    pub finding: Option<Finding>,
+    pub staged: Vec<DataFile>,
+    pub malformed: Vec<DataFile>,
+}
+
+/// A fault in the landing zone, which costs one file. One in the lake stops the step.
+#[derive(Debug, thiserror::Error, Serialize, Deserialize)]
+#[error("{cause}")]
+pub(crate) struct Unreadable {
+    cause: String,
+    /// Whether the listed version of the file no longer exists, so that reading it again is of no use.
+    pub has_changed: bool,
+}
+
+impl From<io::Error> for Unreadable {
+    fn from(error: io::Error) -> Self {
+        Self {
+            cause: error.to_string(),
+            has_changed: error.kind() == io::ErrorKind::ResourceBusy,
+        }
+    }
+}
+
+type Attempt<T> = Result<Result<T, Unreadable>>;
+
+impl Task for Hash {
+    const NAME: &str = "Hash";
+}
+
+impl Work for Hash {
+    type Item = LandingFile;
+    type Output = Result<Fingerprint, Unreadable>;
+
+    fn bytes(file: &LandingFile) -> u64 {
+        file.bytes
+    }
+
+    async fn run(self, site: Site, file: LandingFile) -> Attempt<Fingerprint> {
+        with_retries(|| hash(download(&site, &file))).await
+    }
+}
+
+impl Task for Load {
+    const NAME: &str = "Load";
+}
+
+impl Work for Load {
+    type Item = NewDrop;
+    type Output = Result<Loaded, Unreadable>;
+
+    fn bytes(drop: &NewDrop) -> u64 {
+        drop.file.bytes
+    }
+
+    async fn run(self, site: Site, drop: NewDrop) -> Attempt<Loaded> {
+        with_retries(|| self.load_once(&site, &drop)).await
+    }
+}
+
+fn download(site: &Site, file: &LandingFile) -> Download {
+    Download::new(site.landing.clone(), file.clone(), site.control.clone())
+}
+
+async fn hash(download: Download) -> Attempt<Fingerprint> {
+    Ok(spawn_blocking(move || Ok(download.hash()?)).await?)
+}
+
+impl Load {
+    pub fn new(source: &Source, depth: Depth, drops: &[NewDrop]) -> Self {
+        let required = source.columns.iter().filter(|column| column.required);
+        Self {
+            table: Arc::new(staging_table(source)),
+            options: Arc::new(source.read.clone()),
+            required: required
+                .map(|column| (column.name.clone(), column.aliases.clone()))
+                .collect(),
+            view: Arc::new(View::new(source, &[])),
+            depth,
+            large_files: drops.iter().filter(|drop| drop.is_large()).count(),
+        }
+    }
+
+    async fn load_once(&self, site: &Site, drop: &NewDrop) -> Attempt<Loaded> {
+        let file = &drop.file;
+        let download = download(site, file);
+        let rows = match self.decode(site, download.clone(), drop).await? {
+            Ok(rows) => Ok(rows),
+            Err(Fault::Rejected(cause)) => Err(cause),
+            Err(Fault::Unreadable(error)) => return Ok(Err(error.into())),
+        };
+        let hash = match (file.hash, self.depth) {
+            // Its size already shows that it is like no other, which is all that a preview needs of a hash.
+            (None, Depth::Headers) => Ok(Fingerprint::of(&(&file.path, &file.e_tag))),
+            _ => hash(download).await?,
+        };
+        Ok(hash.map(|hash| Loaded { hash, rows }))
+    }
+
+    async fn decode(
+        &self,
+        site: &Site,
+        download: Download,
+        drop: &NewDrop,
+    ) -> Result<Result<Rows, Fault>> {
+        let (load, name) = (self.clone(), drop.file.path.clone());
+        let mut reader = match spawn_blocking(move || open(download, &name, &load)).await? {
+            Ok(reader) => reader,
+            Err(fault) => return Ok(Err(fault)),
+        };
+        let columns = reader.columns().to_vec();
+        if self.depth == Depth::Headers {
+            return Ok(Ok(Rows {
+                columns,
+                ..Rows::default()
+            }));
+        }
+
+        // Encoding is the greater part of the work, so it gets the cores that other files leave idle.
+        let encoders = match drop.is_large() {
+            true => (cores() / self.large_files).clamp(1, MOST_ENCODERS),
+            false => 1,
+        };
+        let (sender, chunks) = mpsc::channel(encoders + 1);
+        let decoding = spawn_blocking(move || {
+            while let Some(chunk) = reader.next_chunk()? {
+                if sender.blocking_send(chunk).is_err() {
+                    break;
+                }
+            }
+            Ok::<_, Fault>(reader.detected())
+        });
+
+        let writer = DropWriter {
+            draft: site.draft.clone(),
+            table: self.table.clone(),
+            schema: staging::schema(&columns),
+            path: drop.file.path.clone(),
+            id: drop.id,
+            date: drop.date,
+            glance: Glance::new(&self.view, &columns),
+        };
+        let stored = writer.write(chunks, encoders).await?;
+        Ok(decoding.await?.map(|detected| Rows {
+            columns,
+            finding: stored.glance.and_then(|glance| glance.finding(&detected)),
+            detected,
+            staged: stored.staged,
+            malformed: stored.malformed,
+        }))
+    }
+}
+
+enum Fault {
+    Rejected(String),
+    Unreadable(io::Error),
+}
+
+impl From<decode::Error> for Fault {
+    fn from(error: decode::Error) -> Self {
+        match error {
+            decode::Error::Io(error) => Self::Unreadable(error),
+            rejected => Self::Rejected(rejected.to_string()),
+        }
+    }
+}
+
+fn open(download: Download, path: &str, load: &Load) -> Result<Reader, Fault> {
+    let reader = Reader::open(Box::new(download), path, &load.options)?;
+    let has = |name: &String| reader.columns().contains(name);
+    let mut required = load.required.iter();
+    let lacking = required.find(|(name, aliases)| !has(name) && !aliases.iter().any(has));
+    if let Some((name, _)) = lacking {
+        const SHOWN: usize = 20;
+        let found: Vec<_> = reader
+            .columns()
+            .iter()
+            .take(SHOWN)
+            .map(String::as_str)
+            .collect();
+        let more = if reader.columns().len() > SHOWN {
+            ", ..."
+        } else {
+            ""
+        };
+        return Err(Fault::Rejected(format!(
+            "lacks the required column `{name}`; its header has {}{more}. If one of those is meant, add it to the column's `aliases`",
+            found.join(", ")
+        )));
+    }
+    Ok(reader)
+}
+
+async fn with_retries<T, F: Future<Output = Attempt<T>>>(attempt: impl Fn() -> F) -> Attempt<T> {
+    for failures in 0..READ_ATTEMPTS - 1 {
+        match attempt().await? {
+            Err(error) if !error.has_changed => {
+                tokio::time::sleep(FIRST_PAUSE * 4u32.pow(failures)).await
+            }
+            outcome => return Ok(outcome),
+        }
+    }
+    attempt().await
+}

@@ -1,0 +1,133 @@
+//! What an amendment does, in the words of a run's report.
+
+use std::collections::HashSet;
+
+use lakewright_lake::DataFile;
+use lakewright_project::{Column, Source};
+use lakewright_runs::{DropOutcome, DropReport, Strategy, TableReport};
+use lakewright_sql::wording::count;
+
+use super::amendment::Amendment;
+use crate::tables::ledger::{StagedDrop, Status};
+use crate::tables::staging;
+use crate::work::{NO_FILE_CHANGED, table_report};
+
+impl Amendment {
+    /// The staging table's entry in a run or a plan, as far as it is known before typing.
+    pub fn table_report(&self, retyped: bool, named: &HashSet<String>) -> TableReport {
+        let reports = self.reports();
+        let tally = |outcome: &DropOutcome| {
+            let files = reports
+                .iter()
+                .filter(|report| report.outcome == *outcome && *outcome != DropOutcome::Failed)
+                .count();
+            (files > 0).then(|| format!("{} {outcome}", count(files, "file")))
+        };
+        let files: Vec<_> = DropOutcome::ALL.iter().filter_map(tally).collect();
+        let (strategy, reason) = match () {
+            () if !files.is_empty() => (Strategy::PerDrop, files.join(", ")),
+            () if self.base.version().is_none() => (Strategy::Full, "the table is new".into()),
+            () if retyped => (
+                Strategy::Full,
+                "the source's types changed, so its rows were checked again".into(),
+            ),
+            () if self.ledger.paths != self.before.paths => {
+                (Strategy::PerDrop, "only the ledger changed".into())
+            }
+            () if self.columns(named) != staging::columns(&self.base.schema) => {
+                (Strategy::PerDrop, "a column that no file has left".into())
+            }
+            () => (Strategy::Unchanged, NO_FILE_CHANGED.into()),
+        };
+        let rows = |files: &[DataFile]| files.iter().map(|file| file.rows).sum::<u64>();
+        let (rows_written, rows_quarantined) = (rows(&self.staged), rows(&self.malformed));
+        let report = table_report(self.base.name.to_string(), strategy, reason);
+        TableReport {
+            rows_read: rows_written + rows_quarantined,
+            rows_written,
+            rows_quarantined,
+            ..report
+        }
+    }
+
+    /// One entry for each file that was acted on, as it stands now.
+    pub fn reports(&self) -> Vec<DropReport> {
+        let blank = |path: &String, outcome, message| DropReport {
+            source: self.source.name.clone(),
+            path: path.clone(),
+            outcome,
+            rows: 0,
+            malformed: 0,
+            partition_date: None,
+            message,
+        };
+        let mut reports = Vec::new();
+        for (path, remark) in &self.touched {
+            let entry = &self.ledger.paths[path];
+            let loaded = entry.live.last().filter(|_| entry.status == Status::Loaded);
+            let said = [
+                remark.map(str::to_owned),
+                entry.explanation(),
+                loaded.and_then(StagedDrop::remarks),
+            ];
+            let said: Vec<_> = said.into_iter().flatten().collect();
+            let mut report = blank(
+                path,
+                entry.outcome(),
+                (!said.is_empty()).then(|| format!("{path}: {}", said.join("; "))),
+            );
+            for drop in loaded
+                .into_iter()
+                .chain(entry.withdrawn.iter().flat_map(|kept| &kept.drops))
+            {
+                report.rows += drop.rows;
+                report.malformed += drop.malformed;
+            }
+            report.partition_date = Some(entry.latest.partition_date)
+                .filter(|_| report.outcome != DropOutcome::Rejected);
+            reports.push(report);
+        }
+        for (path, error) in &self.unreadable {
+            reports.push(blank(
+                path,
+                DropOutcome::Failed,
+                Some(format!(
+                    "{path}: could not be read: {error}. The next run tries again."
+                )),
+            ));
+        }
+        reports
+    }
+}
+
+/// Warnings for a file whose header leaves declared columns null, perhaps by mistake.
+pub(super) fn header_doubts(source: &Source, header: &[String]) -> Vec<String> {
+    fn letters(name: &str) -> impl Iterator<Item = char> {
+        name.chars().filter(|letter| *letter != '_')
+    }
+    let is_absent = |column: &&Column| !column.names().any(|name| header.contains(name));
+    let absent: Vec<_> = source.columns.iter().filter(is_absent).collect();
+    let mut doubts = Vec::new();
+    if !absent.is_empty() && absent.len() == source.columns.len() {
+        doubts.push("it has none of the declared columns, so they are null; mark one `required` to reject such files".into());
+    }
+    let is_declared = |found: &String| {
+        source
+            .columns
+            .iter()
+            .flat_map(Column::names)
+            .any(|name| name == found)
+    };
+    for column in absent {
+        let is_alike = |found: &&String| {
+            column.names().any(|name| letters(name).eq(letters(found))) && !is_declared(found)
+        };
+        if let Some(found) = header.iter().find(is_alike) {
+            doubts.push(format!(
+                "it has `{found}` but not `{}`, which is therefore null; if they are the same, add it to the column's `aliases`",
+                column.name
+            ));
+        }
+    }
+    doubts
+}

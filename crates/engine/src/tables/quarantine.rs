@@ -1,0 +1,40 @@
+//! Refused rows.
+//!
+//! The step that refuses a row writes it into the folder of `system.quarantine`, and names the file in its own table's
+//! state. So a table and its refusals change in one commit, and `system.quarantine` only has to list those files.
+
+use lakewright_lake::{DataFile, Draft, Layer, Snapshot, TableName, TableWriter};
+use lakewright_models::{ModelState, Refused};
+
+use super::ledger::Ledger;
+use super::rewrite::Destination;
+use crate::Result;
+
+pub(crate) fn table() -> TableName {
+    TableName::new(Layer::System, "quarantine")
+}
+
+pub(crate) fn destination() -> Destination {
+    Destination {
+        folder: table().folder(),
+        schema: Refused::schema(),
+    }
+}
+
+pub(crate) fn writer(draft: &Draft) -> TableWriter {
+    draft.writer(table().folder(), Refused::schema())
+}
+
+/// The quarantine files that belong to a table.
+pub(crate) fn files_of(table: &Snapshot) -> Result<Vec<DataFile>> {
+    Ok(match table.name.layer {
+        Layer::Staging => {
+            Ledger::of(table).map(|ledger| [&ledger.malformed[..], &ledger.invalid].concat())?
+        }
+        Layer::Common | Layer::Business => table
+            .state::<ModelState>()?
+            .map(|state| state.refused.clone())
+            .unwrap_or_default(),
+        Layer::System => Vec::new(),
+    })
+}

@@ -1,0 +1,228 @@
+//! Some drops of a typed view, as a table.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::future::ready;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::datasource::TableType;
+use datafusion::error::DataFusionError;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use datafusion::prelude::Expr;
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use lakewright_lake::{DataFile, Lake};
+use lakewright_values::Notation;
+use serde::{Deserialize, Serialize};
+
+use super::ledger::Ledger;
+use super::rewrite::{files_of, within};
+use super::view::{View, rows_by_drop};
+use crate::work::{Remote, SHARED_FILE_ROWS, Task};
+use crate::{Error, Result};
+
+/// Files are opened ahead of their turn, so that many small ones do not each wait for the store.
+const OPENED_AHEAD: usize = 8;
+/// Smaller pieces of it than this would mostly fall within a row group, and be empty.
+const PIECE_ROWS: u64 = 1 << 16;
+
+#[derive(Debug)]
+pub(crate) struct TypedTable {
+    lake: Lake,
+    view: Arc<View>,
+    files: Arc<[DataFile]>,
+    drops: BTreeMap<i64, Reading>,
+    pub rows: u64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Reading {
+    notation: Notation,
+    has_invalid_rows: bool,
+}
+
+impl TypedTable {
+    /// The rows of those `drops` that are live and not held back.
+    pub fn new(
+        lake: &Lake,
+        view: Arc<View>,
+        ledger: &Ledger,
+        files: &[DataFile],
+        drops: &BTreeSet<i64>,
+    ) -> Self {
+        let mut readings = BTreeMap::new();
+        let mut rows = 0;
+        for (_, drop) in ledger.live().filter(|(_, drop)| drops.contains(&drop.id)) {
+            if let Some(typing) = drop.typing.as_ref().filter(|typing| typing.held.is_none()) {
+                readings.insert(
+                    drop.id,
+                    Reading {
+                        notation: typing.notation,
+                        has_invalid_rows: typing.invalid > 0,
+                    },
+                );
+                rows += drop.rows - typing.invalid;
+            }
+        }
+        let files = files_of(files, &readings.keys().copied().collect()).into();
+        Self {
+            lake: lake.clone(),
+            view,
+            files,
+            drops: readings,
+            rows,
+        }
+    }
+
+    /// Deals the files out evenly.
+    fn shares(&self, count: usize) -> Vec<Share> {
+        let ids = self.drops.keys().copied().collect();
+        let mut shares = vec![Share::default(); count];
+        for file in self.files.iter() {
+            let parts = if file.rows > SHARED_FILE_ROWS {
+                count.min((file.rows / PIECE_ROWS) as usize)
+            } else {
+                1
+            };
+            for part in 0..parts {
+                if let Some(lightest) = shares.iter_mut().min_by_key(|share| share.rows) {
+                    let drops = within(file, &ids).map(|id| (*id, self.drops[id]));
+                    lightest.drops.extend(drops);
+                    lightest.pieces.push((file.clone(), (part, parts)));
+                    lightest.rows += file.rows / parts as u64;
+                }
+            }
+        }
+        shares
+    }
+}
+
+#[async_trait]
+impl TableProvider for TypedTable {
+    fn schema(&self) -> SchemaRef {
+        self.view.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::View
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>, DataFusionError> {
+        let output = match projection {
+            Some(columns) => Arc::new(self.view.schema.project(columns)?),
+            None => self.schema(),
+        };
+        let scan = TypedScan {
+            view: self.view.clone(),
+            output: output.clone(),
+        };
+        let shares = self.shares(session.config().target_partitions());
+        if let Some(remote) = session.config().get_extension::<Remote>() {
+            let parcels = shares.into_iter().map(|share| vec![share]).collect();
+            return Ok(remote.over(&scan, parcels, output, Some(self.rows))?);
+        }
+        let partition = |share| {
+            let (lake, scan) = (self.lake.clone(), scan.clone());
+            Arc::new(Partition { lake, scan, share }) as Arc<dyn PartitionStream>
+        };
+        Ok(Arc::new(StreamingTableExec::try_new(
+            output,
+            shares.into_iter().map(partition).collect(),
+            None,
+            [],
+            false,
+            limit,
+        )?))
+    }
+}
+
+/// Reads staging files as some columns of a view.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct TypedScan {
+    view: Arc<View>,
+    output: SchemaRef,
+}
+
+impl Task for TypedScan {
+    const NAME: &str = "Scan";
+}
+
+/// One core's part of a scan.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pieces: Vec<(DataFile, (usize, usize))>,
+    drops: BTreeMap<i64, Reading>,
+    rows: u64,
+}
+
+impl TypedScan {
+    pub fn read(
+        &self,
+        lake: Lake,
+        Share { pieces, drops, .. }: Share,
+    ) -> impl Stream<Item = Result<RecordBatch>> + Send + use<> {
+        let Self { view, output } = self.clone();
+        let suspects: BTreeSet<_> = drops
+            .iter()
+            .filter(|(_, reading)| reading.has_invalid_rows)
+            .map(|(id, _)| *id)
+            .collect();
+        let (plain, thorough) = (
+            view.staged_columns(&output, false),
+            view.staged_columns(&output, true),
+        );
+
+        let open = move |(file, part): (DataFile, (usize, usize))| {
+            let columns = if within(&file, &suspects).next().is_some() {
+                thorough.clone()
+            } else {
+                plain.clone()
+            };
+            let lake = lake.clone();
+            async move { Ok::<_, Error>(rows_by_drop(lake.open(&file).await?, columns, part)) }
+        };
+        let type_rows = move |(id, rows): (i64, RecordBatch)| {
+            let typed = drops.get(&id).map(|reading| {
+                view.project(&rows, &output, reading.notation, reading.has_invalid_rows)
+            });
+            ready(typed.transpose())
+        };
+        stream::iter(pieces)
+            .map(open)
+            .buffered(OPENED_AHEAD)
+            .try_flatten()
+            .try_filter_map(type_rows)
+    }
+}
+
+#[derive(Debug)]
+struct Partition {
+    lake: Lake,
+    scan: TypedScan,
+    share: Share,
+}
+
+impl PartitionStream for Partition {
+    fn schema(&self) -> &SchemaRef {
+        &self.scan.output
+    }
+
+    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let batches = self.scan.read(self.lake.clone(), self.share.clone());
+        Box::pin(RecordBatchStreamAdapter::new(
+            self.scan.output.clone(),
+            batches.map_err(DataFusionError::from),
+        ))
+    }
+}

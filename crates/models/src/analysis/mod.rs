@@ -1,0 +1,7 @@
+//! What a logical plan shows about the parts in which its result can change.
+
+pub(crate) mod lineage;
+pub(crate) mod method;
+pub(crate) mod partials;
+pub(crate) mod partitions;
+pub(crate) mod traits;

@@ -1,0 +1,208 @@
+//! Splits an aggregation in two: partial states for each drop, which are stored, and a merge of those.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::datasource::empty::EmptyTable;
+use datafusion::datasource::provider_as_source;
+use datafusion::functions::core::expr_fn::{coalesce, nullif};
+use datafusion::functions_aggregate::count::count_udaf;
+use datafusion::functions_aggregate::expr_fn::{max, min, sum};
+use datafusion::functions_aggregate::sum::sum_udaf;
+use datafusion::logical_expr::expr::AggregateFunction;
+use datafusion::logical_expr::{Aggregate, AggregateUDF, LogicalPlan, LogicalPlanBuilder};
+use datafusion::prelude::{Expr, cast, ident, lit};
+use lakewright_lake::{DROP, storable};
+use lakewright_sql::{has_subtotals, unaliased};
+
+use super::lineage::{self, Carried, hidden_column, project, with_input};
+use super::traits::Traits;
+use crate::Result;
+
+/// The name by which `merge` reads the stored states.
+pub const STATES: &str = "partial_states";
+
+pub struct Partials {
+    /// The table whose drops the states are kept for.
+    pub driver: String,
+    /// One row for each drop and group.
+    pub states: LogicalPlan,
+    pub schema: SchemaRef,
+    /// The whole model, with the aggregation reading [`STATES`].
+    pub merge: LogicalPlan,
+}
+
+/// Splits the first aggregation that allows it, if any does.
+pub(crate) fn split(
+    plan: &LogicalPlan,
+    traits: &dyn Fn(&str) -> Traits,
+) -> Result<Option<Partials>> {
+    match plan {
+        LogicalPlan::RecursiveQuery(_) | LogicalPlan::Subquery(_) => return Ok(None),
+        LogicalPlan::Aggregate(aggregate)
+            if let Some(partials) = split_aggregate(aggregate, traits)? =>
+        {
+            return Ok(Some(partials));
+        }
+        _ => {}
+    }
+    for (position, input) in plan.inputs().into_iter().enumerate() {
+        if let Some(partials) = split(input, traits)? {
+            return Ok(Some(Partials {
+                merge: with_input(plan, position, partials.merge)?,
+                ..partials
+            }));
+        }
+    }
+    Ok(None)
+}
+
+/// The call, if its result over all rows follows from results over parts of them.
+pub(crate) fn mergeable(expression: &Expr) -> Option<&AggregateFunction> {
+    let Expr::AggregateFunction(call) = unaliased(expression) else {
+        return None;
+    };
+    let is_known = ["count", "sum", "avg", "min", "max"].contains(&call.func.name());
+    (is_known && !call.params.distinct && call.params.order_by.is_empty()).then_some(call)
+}
+
+/// Whether values of the type come back from Parquet exactly as they were.
+fn survives_storage(data_type: &DataType) -> bool {
+    use DataType::*;
+    data_type.is_integer()
+        || data_type.is_floating()
+        || matches!(
+            data_type,
+            Boolean | Utf8 | LargeUtf8 | Utf8View | Date32 | Timestamp(..) | Decimal128(_, 0..)
+        )
+}
+
+fn split_aggregate(
+    aggregate: &Aggregate,
+    traits: &dyn Fn(&str) -> Traits,
+) -> Result<Option<Partials>> {
+    let Some(calls) = aggregate
+        .aggr_expr
+        .iter()
+        .map(mergeable)
+        .collect::<Option<Vec<_>>>()
+    else {
+        return Ok(None);
+    };
+    if has_subtotals(aggregate)
+        || !aggregate
+            .schema
+            .fields()
+            .iter()
+            .all(|field| survives_storage(field.data_type()))
+    {
+        return Ok(None);
+    }
+    let Some(Carried {
+        plan: rows,
+        row_by_row_over: Some(driver),
+        ..
+    }) = lineage::carry(&aggregate.input, traits)?
+    else {
+        return Ok(None);
+    };
+    if !traits(&driver).by_drop {
+        return Ok(None);
+    }
+
+    let key = |index: usize| format!("key_{index}");
+    let keys: Vec<_> = (0..aggregate.group_expr.len())
+        .map(|index| ident(key(index)))
+        .collect();
+    let mut measures = Measures::default();
+    let results: Vec<_> = calls.into_iter().map(|call| measures.add(call)).collect();
+
+    let mut groups: Vec<_> = aggregate
+        .group_expr
+        .iter()
+        .enumerate()
+        .map(|(index, group)| unaliased(group).clone().alias(key(index)))
+        .collect();
+    groups.push(hidden_column(rows.schema(), DROP)?.alias(DROP));
+    let states = LogicalPlan::Aggregate(Aggregate::try_new(
+        Arc::new(rows),
+        groups,
+        measures.partial,
+    )?);
+    let schema = storable(&nullable(states.schema().as_arrow()))?;
+
+    let stored = LogicalPlanBuilder::scan(
+        STATES,
+        provider_as_source(Arc::new(EmptyTable::new(schema.clone()))),
+        None,
+    )?;
+    let merged = stored.aggregate(keys.clone(), measures.merged)?.build()?;
+    let as_before = keys
+        .into_iter()
+        .chain(results)
+        .zip(aggregate.schema.iter())
+        .map(|(value, (table, field))| {
+            cast(value, field.data_type().clone()).alias_qualified(table.cloned(), field.name())
+        });
+    Ok(Some(Partials {
+        driver,
+        states,
+        schema,
+        merge: project(Vec::new(), as_before, merged)?,
+    }))
+}
+
+fn nullable(schema: &arrow::datatypes::Schema) -> arrow::datatypes::Schema {
+    arrow::datatypes::Schema::new(
+        schema
+            .fields()
+            .iter()
+            .map(|field| field.as_ref().clone().with_nullable(true))
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// The aggregates of the two halves, side by side.
+#[derive(Default)]
+struct Measures {
+    partial: Vec<Expr>,
+    merged: Vec<Expr>,
+}
+
+impl Measures {
+    /// Returns what `call` comes to, in terms of the merged aggregates.
+    fn add(&mut self, call: &AggregateFunction) -> Expr {
+        match call.func.name() {
+            // With no drop there is no state, and a sum of nothing is null where a count of nothing is 0.
+            "count" => coalesce(vec![self.measure(call, count_udaf(), sum), lit(0_i64)]),
+            "avg" => {
+                self.measure(call, sum_udaf(), sum)
+                    / nullif(self.measure(call, count_udaf(), sum), lit(0_i64))
+            }
+            "min" => self.measure(call, call.func.clone(), min),
+            "max" => self.measure(call, call.func.clone(), max),
+            _ => self.measure(call, sum_udaf(), sum),
+        }
+    }
+
+    fn measure(
+        &mut self,
+        call: &AggregateFunction,
+        partial: Arc<AggregateUDF>,
+        merge: fn(Expr) -> Expr,
+    ) -> Expr {
+        let (state, merged) = (
+            format!("state_{}", self.partial.len()),
+            format!("merged_{}", self.merged.len()),
+        );
+        self.partial.push(
+            Expr::AggregateFunction(AggregateFunction {
+                func: partial,
+                params: call.params.clone(),
+            })
+            .alias(&state),
+        );
+        self.merged.push(merge(ident(state)).alias(&merged));
+        ident(merged)
+    }
+}

@@ -1,0 +1,239 @@
+//! Plans each model against its inputs' schemas. No row is read, so every mistake in a model shows before a run writes.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
+use datafusion::datasource::empty::EmptyTable;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{Distinct, LogicalPlan};
+use datafusion::prelude::{SQLOptions, SessionContext};
+use lakewright_lake::{LINE, Layer, TableName};
+use lakewright_project::Model;
+use lakewright_sql as sql;
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::lineage;
+use crate::analysis::method::{self, Method};
+use crate::analysis::partials::{self, Partials};
+use crate::analysis::partitions::tables_read_by_date;
+use crate::analysis::traits::Traits;
+use crate::fingerprint::Fingerprint;
+use crate::output::output;
+use crate::parse::Parsed;
+use crate::rules::Rules;
+use crate::{Error, Result};
+
+pub struct Compiled {
+    pub table: TableName,
+    pub schema: SchemaRef,
+    pub inputs: BTreeSet<String>,
+    /// The columns of `schema`, then hidden ones that `rules` reads.
+    pub plan: LogicalPlan,
+    pub rules: Arc<Rules>,
+    /// Something in the SQL that is valid, but unlikely to be meant.
+    pub notice: Option<String>,
+    pub(crate) method: Method,
+    /// Set exactly when the method is partial aggregates.
+    pub partials: Option<Partials>,
+    pub(crate) definition: Definition,
+}
+
+/// Everything about a model that its rows depend on, in parts, so that a rebuild can say which one changed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Definition {
+    pub sql: Fingerprint,
+    pub variables: BTreeMap<String, Fingerprint>,
+    pub rules: Fingerprint,
+    pub columns: Fingerprint,
+    pub method: Fingerprint,
+}
+
+impl Compiled {
+    pub fn volatile_function(&self) -> Option<&str> {
+        match &self.method {
+            Method::Volatile { function } => Some(function),
+            _ => None,
+        }
+    }
+}
+
+/// Knows the tables so far. Give it the sources, then the models in order.
+pub struct Compiler {
+    session: SessionContext,
+    traits: HashMap<String, Traits>,
+}
+
+impl Compiler {
+    pub fn new(session: SessionContext) -> Self {
+        Self {
+            session,
+            traits: HashMap::new(),
+        }
+    }
+
+    /// Declares a staging table or a typed view.
+    pub fn add_staged(&mut self, name: String, schema: SchemaRef) -> Result<()> {
+        self.declare(name, schema, Traits::STAGED)
+    }
+
+    fn declare(&mut self, name: String, schema: SchemaRef, traits: Traits) -> Result<()> {
+        sql::register(&self.session, &name, Arc::new(EmptyTable::new(schema)))?;
+        self.traits.insert(name, traits);
+        Ok(())
+    }
+
+    pub async fn compile(&mut self, parsed: &Parsed) -> Result<Compiled> {
+        let (compiled, traits) = self.plan(parsed).await.map_err(|error| {
+            let error = error.to_string();
+            let reads_a_source = parsed.inputs.iter().any(|input| input.starts_with("source."));
+            let remedy = match error.contains("No field named") && reads_a_source {
+                true => " A column that no file has yet must be declared under [sources.NAME.columns] in lakewright.toml.",
+                false => "",
+            };
+            Error::InvalidModel(format!("{}: {error}{remedy}", parsed.model.file))
+        })?;
+        self.declare(parsed.table.to_string(), compiled.schema.clone(), traits)?;
+        Ok(compiled)
+    }
+
+    async fn plan(&self, parsed: &Parsed) -> Result<(Compiled, Traits)> {
+        let session = self.session.state();
+        let traits = |table: &str| self.traits.get(table).copied().unwrap_or_default();
+        let written = session.statement_to_plan(parsed.statement.clone()).await?;
+        SQLOptions::new()
+            .with_allow_ddl(false)
+            .with_allow_dml(false)
+            .verify_plan(&written)?;
+        let written = coerced(without_final_sort(written)?, &session)?;
+
+        let carried = lineage::carry(&written, &traits)?;
+        let row_by_row_over = carried
+            .as_ref()
+            .and_then(|carried| carried.row_by_row_over.clone());
+        // A ranking or a top ten in `business` is read by people, and has only the columns that its author chose.
+        let has_lineage =
+            carried.is_some() && (row_by_row_over.is_some() || parsed.table.layer == Layer::Common);
+        let one_per_line = carried.as_ref().is_some_and(|carried| carried.one_per_line);
+        let (rows, schema) = output(&written, carried, has_lineage, &parsed.model)?;
+        let (rules, plan) = Rules::plan(parsed, &schema, rows, one_per_line, &session)?;
+        let plan = coerced(plan, &session)?;
+
+        let dated = parsed
+            .inputs
+            .iter()
+            .filter(|input| traits(input).by_date)
+            .cloned()
+            .collect();
+        let mut by_date = tables_read_by_date(&session.optimize(&plan)?, dated)?;
+        if lakewright_lake::partition_index(&schema).is_none() {
+            by_date.clear();
+        }
+        let has_unique_key = !parsed.model.unique_key.is_empty();
+        let can_drive = |table: &String| {
+            traits(table).by_drop && sql::scans_of(&plan, table).is_ok_and(|scans| scans == 1)
+        };
+        let mut partials = None;
+        let method = if let Some(function) = method::volatile_function(&plan)? {
+            Method::Volatile { function }
+        } else if let Some(driver) =
+            row_by_row_over.filter(|driver| !has_unique_key && can_drive(driver))
+        {
+            Method::PerDrop {
+                by_date: if by_date.contains(&driver) {
+                    by_date
+                } else {
+                    BTreeSet::new()
+                },
+                driver,
+            }
+        } else if by_date.len() <= 1
+            && let Some(split) =
+                partials::split(&plan, &traits)?.filter(|split| can_drive(&split.driver))
+        {
+            let driver = partials.insert(split).driver.clone();
+            Method::PartialAggregates {
+                by_date: by_date.contains(&driver),
+                driver,
+            }
+        } else if !by_date.is_empty() {
+            Method::PerPartition { by_date }
+        } else {
+            Method::Full {
+                because: method::obstacle(&written, &parsed.inputs, &traits, has_unique_key)?,
+            }
+        };
+
+        let Model {
+            checks,
+            unique_key,
+            not_null,
+            ..
+        } = &parsed.model;
+        let definition = Definition {
+            sql: parsed.sql,
+            variables: parsed.variables.clone(),
+            rules: Fingerprint::of(&(checks, unique_key, not_null)),
+            columns: Fingerprint::of(&schema),
+            method: Fingerprint::of(&(&method, partials.as_ref().map(|partials| &partials.schema))),
+        };
+        let offered = Traits {
+            has_lineage,
+            one_per_line,
+            by_drop: matches!(method, Method::PerDrop { .. }),
+            by_date: method.keeps_dates_apart(),
+        };
+        let notice = distinct_over_lines(&written)?.then(|| {
+            format!("{}: DISTINCT or UNION sees `{LINE}`, so it finds no two rows equal. List the columns, or use unique_key", parsed.model.file)
+        });
+        let (table, inputs, rules) = (parsed.table.clone(), parsed.inputs.clone(), Arc::new(rules));
+        Ok((
+            Compiled {
+                table,
+                schema,
+                inputs,
+                plan,
+                rules,
+                notice,
+                method,
+                partials,
+                definition,
+            },
+            offered,
+        ))
+    }
+}
+
+/// With implicit casts made explicit, so that the plan's schema has the types that its rows will.
+fn coerced(plan: LogicalPlan, session: &SessionState) -> Result<LogicalPlan> {
+    Ok(session
+        .analyzer()
+        .execute_and_check(plan, session.config_options(), |_, _| {})?)
+}
+
+/// A table has no order, so an `ORDER BY` without `LIMIT` at the very end is work for nothing.
+fn without_final_sort(plan: LogicalPlan) -> Result<LogicalPlan> {
+    use datafusion::common::tree_node::TreeNode;
+    let plan = plan.transform_down(|node| {
+        Ok(match node {
+            LogicalPlan::Sort(sort) if sort.fetch.is_none() => Transformed::new(
+                Arc::unwrap_or_clone(sort.input),
+                true,
+                TreeNodeRecursion::Stop,
+            ),
+            projection @ LogicalPlan::Projection(_) => Transformed::no(projection),
+            other => Transformed::new(other, false, TreeNodeRecursion::Stop),
+        })
+    })?;
+    Ok(plan.data)
+}
+
+fn distinct_over_lines(plan: &LogicalPlan) -> Result<bool> {
+    let mut found = false;
+    plan.apply_with_subqueries(|node| {
+        found |= matches!(node, LogicalPlan::Distinct(Distinct::All(input)) if input.schema().has_column_with_unqualified_name(LINE));
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(found)
+}

@@ -1,0 +1,100 @@
+//! A model's columns: those that its SQL selects, and the lineage that is added to them.
+
+use arrow::datatypes::{Schema, SchemaRef};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::Expr;
+use lakewright_lake::{DROP, LINEAGE, is_lineage, storable};
+use lakewright_project::Model;
+use lakewright_sql::wording::suggest;
+
+use crate::analysis::lineage::{Carried, hidden, hidden_column, project};
+use crate::{Error, Result};
+
+/// The table's schema, and a plan that has its columns first and any hidden lineage after them.
+pub(crate) fn output(
+    written: &LogicalPlan,
+    carried: Option<Carried>,
+    store_lineage: bool,
+    model: &Model,
+) -> Result<(LogicalPlan, SchemaRef)> {
+    let mut names = Vec::new();
+    let mut selected = Vec::new();
+    for column in written.schema().columns() {
+        // `*` over a join brings each side's lineage, which a subquery numbers `_line:1`. The first side's is the row's.
+        let stem = column.name.split(':').next().unwrap_or_default();
+        let is_repeat = is_lineage(stem) && names.iter().any(|name| name == stem);
+        // Corrections find their rows by `_drop`, so it is never left to the SQL.
+        let is_replaced = store_lineage && stem == DROP;
+        if !is_repeat && !is_replaced {
+            names.push(column.name.clone());
+            selected.push(Expr::Column(column.clone()).alias(column.name));
+        }
+    }
+    if let Some(twice) = names
+        .iter()
+        .enumerate()
+        .find_map(|(index, name)| names[..index].contains(name).then_some(name))
+    {
+        return Err(Error::Failed(format!(
+            "two columns are named `{twice}`. Leave one out, or rename it with AS"
+        )));
+    }
+
+    let mut lineage = Vec::new();
+    if let Some(Carried { plan, .. }) = &carried {
+        for (name, _) in LINEAGE {
+            let column = hidden_column(plan.schema(), name)?;
+            if store_lineage && !names.iter().any(|selected| selected == name) {
+                selected.push(column.clone().alias(name));
+            }
+            lineage.push(column.alias(hidden(name)));
+        }
+    }
+    let width = selected.len();
+    let plan = project(
+        selected,
+        lineage,
+        carried.map_or_else(|| written.clone(), |carried| carried.plan),
+    )?;
+
+    let fields = plan.schema().fields().iter().take(width);
+    let fields = fields.map(|field| {
+        field
+            .as_ref()
+            .clone()
+            .with_nullable(!model.not_null.contains(field.name()))
+    });
+    let schema = storable(&Schema::new(fields.collect::<Vec<_>>()))?;
+    check_named_columns(model, &schema)?;
+    Ok((plan, schema))
+}
+
+fn check_named_columns(model: &Model, schema: &Schema) -> Result<()> {
+    let named = (model
+        .unique_key
+        .iter()
+        .map(|column| ("unique_key", column.as_str())))
+    .chain(
+        model
+            .not_null
+            .iter()
+            .map(|column| ("not_null", column.as_str())),
+    )
+    .chain(
+        model
+            .charts
+            .iter()
+            .flat_map(|chart| chart.columns())
+            .map(|column| ("a chart", column)),
+    );
+    for (setting, column) in named {
+        if schema.index_of(column).is_err() {
+            let known = schema.fields().iter().map(|field| field.name().clone());
+            return Err(Error::Failed(format!(
+                "{setting} names `{column}`, which the model does not select. {}",
+                suggest(column, known)
+            )));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,248 @@
+//! Decides how much of a model to compute. A pure function of its definition, its stored state and its inputs' content.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use chrono::NaiveDate;
+use lakewright_runs::Strategy;
+use lakewright_sql::wording::count;
+use uuid::Uuid;
+
+use crate::analysis::method::Method;
+use crate::compile::Compiled;
+use crate::content::{Content, Difference, DropSlice, Slices};
+use crate::fingerprint::Fingerprint;
+use crate::state::{InputState, ModelState};
+use crate::work::Work;
+
+/// The reason for leaving a model unchanged.
+pub const NO_INPUT_CHANGED: &str = "no input changed";
+
+/// A model's table, as the lake has it.
+pub struct Stored {
+    pub state: Arc<ModelState>,
+    pub schema: SchemaRef,
+    pub rows: u64,
+}
+
+/// A table that a model reads, as it is now.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub version: Option<u64>,
+    pub content: &'a Content,
+}
+
+#[derive(Clone, Copy)]
+pub struct Occasion {
+    pub run: Uuid,
+    pub full_refresh: bool,
+}
+
+pub struct Decision {
+    pub work: Work,
+    pub strategy: Strategy,
+    pub reason: String,
+    pub before: Option<Arc<ModelState>>,
+    /// The state once the work is done, but for its files and row count.
+    pub after: ModelState,
+}
+
+/// `inputs` must know every input of the model. `stored` is None if its table does not exist.
+pub fn decide<'a>(
+    model: &Compiled,
+    stored: Option<Stored>,
+    inputs: impl Fn(&str) -> Option<Input<'a>>,
+    occasion: Occasion,
+) -> Decision {
+    let before = stored.as_ref().map(|stored| stored.state.clone());
+    let mut after = wanted_state(model, inputs);
+    after.forced_by = before.as_ref().and_then(|before| before.forced_by);
+
+    let forced = stored.and_then(|stored| forced_rebuild(model, &stored, occasion));
+    if forced.is_some()
+        || (before.is_none() && (occasion.full_refresh || model.volatile_function().is_some()))
+    {
+        after.forced_by = Some(occasion.run);
+    }
+    let rebuild = |reason| (Work::Everything, Strategy::Full, reason);
+    let (work, strategy, reason) = match &before {
+        None => rebuild("the table is new".into()),
+        Some(before) => match changed_basis(model, before, &after).or(forced) {
+            Some(reason) => rebuild(reason),
+            None => changed_slices(model, &before.slices, &after.slices),
+        },
+    };
+    Decision {
+        work,
+        strategy,
+        reason,
+        before,
+        after,
+    }
+}
+
+fn wanted_state<'a>(
+    model: &Compiled,
+    all_inputs: impl Fn(&str) -> Option<Input<'a>>,
+) -> ModelState {
+    let inputs: BTreeMap<_, _> = model
+        .inputs
+        .iter()
+        .filter_map(|name| Some((name, all_inputs(name)?)))
+        .collect();
+    let dates_of = |tables: &BTreeSet<String>, except: Option<&String>| {
+        let mut stamps = BTreeMap::<NaiveDate, Vec<_>>::new();
+        for name in tables.iter().filter(|name| Some(*name) != except) {
+            for (date, stamp) in inputs[name].content.slices.dates() {
+                stamps.entry(date).or_default().push((name.clone(), stamp));
+            }
+        }
+        stamps
+            .into_iter()
+            .map(|(date, stamps)| (date, Fingerprint::of(&stamps)))
+            .collect::<BTreeMap<_, _>>()
+    };
+    let slices = match &model.method {
+        Method::PerDrop { driver, by_date } if by_date.len() > 1 => {
+            // A drop's rows also depend on what the tables joined by date hold for its date.
+            let joined = dates_of(by_date, Some(driver));
+            let restamp = |(id, DropSlice(date, stamp)): (&i64, &DropSlice)| {
+                (
+                    *id,
+                    DropSlice(*date, Fingerprint::of(&(stamp, joined.get(date)))),
+                )
+            };
+            Slices::Drops(
+                inputs[driver]
+                    .content
+                    .slices
+                    .drops()
+                    .iter()
+                    .map(restamp)
+                    .collect(),
+            )
+        }
+        Method::PerDrop { driver, .. } | Method::PartialAggregates { driver, .. } => {
+            inputs[driver].content.slices.clone()
+        }
+        Method::PerPartition { by_date } => Slices::Dates(dates_of(by_date, None)),
+        Method::Full { .. } | Method::Volatile { .. } => Slices::Whole,
+    };
+    let states = inputs.iter().map(|(name, input)| {
+        let whole = (!model.method.follows(name)).then(|| Fingerprint::of(&input.content.slices));
+        (
+            (*name).clone(),
+            InputState {
+                version: input.version,
+                basis: input.content.basis,
+                whole,
+            },
+        )
+    });
+    let definition = model.definition.clone();
+    ModelState {
+        definition,
+        inputs: states.collect(),
+        forced_by: None,
+        slices,
+        rows: 0,
+        refused: Vec::new(),
+        partials: Vec::new(),
+    }
+}
+
+fn forced_rebuild(model: &Compiled, table: &Stored, occasion: Occasion) -> Option<String> {
+    let before = &table.state;
+    if table.rows != before.rows
+        || (table.schema != model.schema && before.definition == model.definition)
+    {
+        return Some("another tool changed the table".into());
+    }
+    // A run that has to start over does not repeat what it already forced.
+    if before.forced_by == Some(occasion.run) {
+        return None;
+    }
+    match model.volatile_function() {
+        _ if occasion.full_refresh => Some("a full refresh was asked for".into()),
+        Some(function) => Some(format!("{function}() can give another result each time")),
+        None => None,
+    }
+}
+
+fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> Option<String> {
+    let (old, new) = (&before.definition, &after.definition);
+    if old.sql != new.sql {
+        return Some("its SQL changed".into());
+    }
+    if old.rules != new.rules {
+        return Some("its checks changed".into());
+    }
+    if let Some((name, _)) = new
+        .variables
+        .iter()
+        .find(|(name, value)| old.variables.get(*name) != Some(value))
+    {
+        return Some(format!("the variable {name} changed"));
+    }
+    for (name, now) in &after.inputs {
+        let then = before.inputs.get(name);
+        let has_same_basis = then.is_some_and(|then| then.basis == now.basis);
+        if has_same_basis && then.is_some_and(|then| then.whole == now.whole) {
+            continue;
+        }
+        return Some(match &model.method {
+            _ if !has_same_basis && name.starts_with("source.") => {
+                format!("the types of {name} changed")
+            }
+            _ if !has_same_basis => format!("{name} was rebuilt"),
+            Method::Full { because } => format!("{name} changed, and {because}"),
+            _ => format!("{name} changed, and any row may be joined to it"),
+        });
+    }
+    (old != new).then(|| {
+        if old.columns != new.columns {
+            "its columns changed"
+        } else {
+            "its inputs are now stored another way"
+        }
+        .into()
+    })
+}
+
+fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> (Work, Strategy, String) {
+    if before == after {
+        return (Work::Nothing, Strategy::Unchanged, NO_INPUT_CHANGED.into());
+    }
+    if let Method::PerPartition { .. } = model.method {
+        let dates = Difference::between(&before.dates(), &after.dates());
+        let reason = match Vec::from_iter(dates.all()).as_slice() {
+            [date] => format!("partition_date {date} changed"),
+            all => format!("{} changed", count(all.len(), "date")),
+        };
+        return (Work::Dates(dates), Strategy::PerPartition, reason);
+    }
+
+    let drops = Difference::between(before.drops(), after.drops());
+    let stale_dates = drops.stale.iter().map(|id| before.drops()[id].0);
+    let dates = stale_dates
+        .chain(drops.fresh.iter().map(|id| after.drops()[id].0))
+        .collect();
+    let changed = drops.stale.intersection(&drops.fresh).count();
+    let tallies = [
+        (drops.fresh.len() - changed, "new drop"),
+        (changed, "changed drop"),
+        (drops.stale.len() - changed, "withdrawn drop"),
+    ];
+    let tallies: Vec<_> = tallies
+        .into_iter()
+        .filter(|(number, _)| *number > 0)
+        .map(|(number, noun)| count(number, noun))
+        .collect();
+    let strategy = if model.partials.is_some() {
+        Strategy::PartialAggregates
+    } else {
+        Strategy::PerDrop
+    };
+    (Work::Drops { drops, dates }, strategy, tallies.join(", "))
+}

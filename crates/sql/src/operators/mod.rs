@@ -1,0 +1,4 @@
+//! Changes to physical plans.
+
+pub(crate) mod row_number;
+pub(crate) mod yielding;

@@ -1,0 +1,3 @@
+//! Changes to logical plans.
+
+pub(crate) mod utc;

@@ -1,0 +1,93 @@
+//! A DataFusion session, set up as every model and query has it.
+
+use std::sync::Arc;
+
+use datafusion::catalog::{
+    CatalogProvider, MemoryCatalogProvider, MemorySchemaProvider, TableProvider,
+};
+use datafusion::common::{Result, TableReference};
+use datafusion::execution::memory_pool::FairSpillPool;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
+use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::physical_plan::{ExecutionPlan, execute_stream_partitioned};
+use datafusion::prelude::{SessionConfig, SessionContext};
+
+use crate::functions;
+use crate::operators::{row_number, yielding};
+use crate::rewrites::utc;
+
+const CATALOG: &str = "lake";
+/// Below this, splitting the work costs more than it gains, and leaves a small file for each core.
+const PARALLEL_ROWS: u64 = 200_000;
+
+/// A session that has these schemas, no tables yet, and can reach no store.
+pub fn session<'a>(
+    schemas: impl IntoIterator<Item = &'a str>,
+    memory_limit: u64,
+) -> Result<SessionContext> {
+    let pool = FairSpillPool::new(usize::try_from(memory_limit).unwrap_or(usize::MAX));
+    let runtime = RuntimeEnvBuilder::new()
+        .with_memory_pool(Arc::new(pool))
+        .build_arc()?;
+    runtime.deregister_object_store(ObjectStoreUrl::local_filesystem().as_ref())?;
+
+    let mut config = SessionConfig::new()
+        .with_default_catalog_and_schema(CATALOG, "public")
+        .with_information_schema(true);
+    let options = config.options_mut();
+    options.execution.time_zone = Some("UTC".into());
+    options.sql_parser.map_string_types_to_utf8view = false;
+    let state = SessionStateBuilder::new_with_default_features()
+        .with_config(config)
+        .with_runtime_env(runtime);
+    let context = SessionContext::new_with_state(
+        state
+            .with_optimizer_rule(Arc::new(utc::DivideTimestamps))
+            .with_physical_optimizer_rule(Arc::new(yielding::YieldAfterJoins))
+            .build(),
+    );
+
+    let catalog = MemoryCatalogProvider::new();
+    for schema in schemas.into_iter().chain(["public"]) {
+        catalog.register_schema(schema, Arc::new(MemorySchemaProvider::new()))?;
+    }
+    context.register_catalog(CATALOG, Arc::new(catalog));
+    functions::all()
+        .into_iter()
+        .for_each(|function| context.register_udf(function));
+    Ok(context)
+}
+
+/// Every function that a plan can call, besides DataFusion's own.
+pub fn scalar_functions() -> Vec<ScalarUDF> {
+    let mut functions = functions::all();
+    functions.extend(utc::functions());
+    functions
+}
+
+/// Makes `table` the meaning of `name`, which is of the form `layer.table`.
+pub fn register(context: &SessionContext, name: &str, table: Arc<dyn TableProvider>) -> Result<()> {
+    let (schema, name) = name.split_once('.').unwrap_or_default();
+    context.deregister_table(TableReference::partial(schema, name))?;
+    context.register_table(TableReference::partial(schema, name), table)?;
+    Ok(())
+}
+
+/// Starts a plan that reads about `input_rows` rows. Its streams can be drained at the same time.
+pub async fn execute(
+    context: &SessionContext,
+    plan: &LogicalPlan,
+    input_rows: u64,
+    arrange: impl FnOnce(Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan>,
+) -> Result<Vec<SendableRecordBatchStream>> {
+    let mut state: SessionState = context.state();
+    if input_rows < PARALLEL_ROWS {
+        state.config_mut().options_mut().execution.target_partitions = 1;
+    }
+    let physical = arrange(row_number::replace_in(
+        state.create_physical_plan(plan).await?,
+    )?);
+    Ok(execute_stream_partitioned(physical, state.task_ctx())?)
+}

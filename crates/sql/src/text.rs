@@ -1,0 +1,169 @@
+//! From SQL text to a syntax tree that is safe to plan.
+
+use std::ops::ControlFlow;
+
+use datafusion::sql::sqlparser::ast::{
+    self, DataType, Expr, TypedString, Visit, VisitMut, Visitor, visit_expressions_mut,
+};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+use lakewright_project::Value;
+
+/// Planners and even destructors recurse over the tree, so its depth must be bounded before they see it.
+const MAX_NESTING: usize = 200;
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub bytes: usize,
+    /// Keywords, names and operators. A chain such as `1 + 1 + ...` gets one level deeper with each.
+    pub words: usize,
+}
+
+impl Limits {
+    pub const QUERY: Self = Self {
+        bytes: 64 << 10,
+        words: 4_000,
+    };
+    /// `add` lists every column of a file, and a file may have thousands.
+    pub const MODEL: Self = Self {
+        bytes: 1 << 20,
+        words: 20_000,
+    };
+}
+
+/// Errors are sentences for whoever wrote the SQL.
+pub fn parse_statement(sql: &str, limits: Limits) -> Result<ast::Statement, String> {
+    let mut statements = parser(sql, limits)?
+        .parse_statements()
+        .map_err(|error| error.to_string())?;
+    match (statements.pop(), statements.is_empty()) {
+        (Some(statement), true) => check_nesting(statement),
+        (None, _) => Err("there is no SQL. Write one SELECT".into()),
+        (Some(_), false) => Err(
+            "there is more than one statement. Write one SELECT; WITH can name its steps".into(),
+        ),
+    }
+}
+
+pub fn parse_expression(sql: &str) -> Result<Expr, String> {
+    let mut parser = parser(sql, Limits::QUERY)?;
+    let expression = parser
+        .parse_expr()
+        .and_then(|expression| parser.expect_token(&Token::EOF).map(|_| expression));
+    check_nesting(expression.map_err(|error| error.to_string())?)
+}
+
+fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>, String> {
+    if sql.len() > limits.bytes {
+        return Err(format!(
+            "the SQL is over the limit of {} KiB. Split it into steps",
+            limits.bytes >> 10
+        ));
+    }
+    let tokens = Tokenizer::new(&GenericDialect {}, sql)
+        .tokenize_with_location()
+        .map_err(|error| error.to_string())?;
+    let is_word = |token: &Token| {
+        !matches!(
+            token,
+            Token::Whitespace(_) | Token::Comma | Token::Number(..) | Token::SingleQuotedString(_)
+        )
+    };
+    if tokens.iter().filter(|token| is_word(&token.token)).count() > limits.words {
+        return Err(format!(
+            "the SQL is over the limit of {} keywords, names and operators. Split it into steps",
+            limits.words
+        ));
+    }
+    Ok(Parser::new(&GenericDialect {}).with_tokens_with_locations(tokens))
+}
+
+fn check_nesting<T: Visit>(tree: T) -> Result<T, String> {
+    match tree.visit(&mut Nesting::default()) {
+        ControlFlow::Continue(()) => Ok(tree),
+        ControlFlow::Break(()) => Err(format!(
+            "the SQL nests or chains expressions over {MAX_NESTING} deep, or has over {MAX_NESTING} SELECTs and tables. \
+             Use IN for a long chain of OR, or split it into steps"
+        )),
+    }
+}
+
+#[derive(Default)]
+struct Nesting {
+    expressions: usize,
+    /// Each union, join and WITH step makes the plan one level deeper.
+    relations: usize,
+}
+
+fn deeper(depth: &mut usize) -> ControlFlow<()> {
+    *depth += 1;
+    if *depth > MAX_NESTING {
+        ControlFlow::Break(())
+    } else {
+        ControlFlow::Continue(())
+    }
+}
+
+impl Visitor for Nesting {
+    type Break = ();
+
+    fn pre_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
+        deeper(&mut self.expressions)
+    }
+
+    fn post_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
+        self.expressions -= 1;
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<()> {
+        let mut body = query.body.as_ref();
+        while let ast::SetExpr::SetOperation { left, .. } = body {
+            deeper(&mut self.relations)?;
+            body = left;
+        }
+        deeper(&mut self.relations)
+    }
+
+    fn pre_visit_table_factor(&mut self, _: &ast::TableFactor) -> ControlFlow<()> {
+        deeper(&mut self.relations)
+    }
+}
+
+/// Puts a literal in place of each `$name`. It goes into the tree, never the text, so no value can become SQL.
+/// The error is the first name that `value_of` does not know.
+pub fn bind_values<'a>(
+    tree: &mut impl VisitMut,
+    mut value_of: impl FnMut(&str) -> Option<&'a Value>,
+) -> Result<(), String> {
+    let unknown = visit_expressions_mut(tree, |expression| {
+        if let Expr::Value(value) = expression
+            && let ast::Value::Placeholder(placeholder) = &value.value
+        {
+            let name = placeholder.trim_start_matches('$');
+            match value_of(name) {
+                Some(value) => *expression = literal(value),
+                None => return ControlFlow::Break(name.to_owned()),
+            }
+        }
+        ControlFlow::Continue(())
+    });
+    unknown.break_value().map_or(Ok(()), Err)
+}
+
+fn literal(value: &Value) -> Expr {
+    let text = |text: String| ast::Value::SingleQuotedString(text);
+    match value {
+        Value::Bool(value) => Expr::value(ast::Value::Boolean(*value)),
+        Value::Int(value) => Expr::value(ast::Value::Number(value.to_string(), false)),
+        // `Debug` keeps the `.0` that makes it a double.
+        Value::Double(value) => Expr::value(ast::Value::Number(format!("{value:?}"), false)),
+        Value::Text(value) => Expr::value(text(value.clone())),
+        Value::Date(date) => Expr::TypedString(TypedString {
+            data_type: DataType::Date,
+            value: text(date.to_string()).into(),
+            uses_odbc_syntax: false,
+        }),
+    }
+}
