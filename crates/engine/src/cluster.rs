@@ -4,7 +4,7 @@
 use arrow::array::RecordBatch;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
-use datafusion::logical_expr::ScalarUDF;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
@@ -32,6 +32,11 @@ type Batches = BoxStream<'static, Result<RecordBatch, DataFusionError>>;
 /// Every function that a plan can call, besides DataFusion's own.
 pub fn functions() -> Vec<ScalarUDF> {
     lakewright_sql::scalar_functions()
+}
+
+/// The aggregates that take the place of DataFusion's own.
+pub fn aggregate_functions() -> Vec<AggregateUDF> {
+    lakewright_sql::aggregate_functions()
 }
 
 /// Every [`Task`](crate::work::Task), under its name.

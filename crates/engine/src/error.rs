@@ -46,8 +46,14 @@ impl From<lakewright_models::Error> for Error {
     fn from(error: lakewright_models::Error) -> Self {
         match error {
             lakewright_models::Error::InvalidModel(message) => Self::InvalidProject(message),
-            lakewright_models::Error::Failed(message) => Self::Failed(message),
+            other => Self::Failed(other.to_string()),
         }
+    }
+}
+
+impl From<lakewright_sql::Refusal> for Error {
+    fn from(refusal: lakewright_sql::Refusal) -> Self {
+        Self::InvalidRequest(refusal.message)
     }
 }
 

@@ -20,6 +20,7 @@ use crate::analysis::partials::{self, Partials};
 use crate::analysis::partitions::tables_read_by_date;
 use crate::analysis::traits::Traits;
 use crate::fingerprint::Fingerprint;
+use crate::names::unasked;
 use crate::output::output;
 use crate::parse::Parsed;
 use crate::rules::Rules;
@@ -43,6 +44,9 @@ pub struct Compiled {
 /// Everything about a model that its rows depend on, in parts, so that a rebuild can say which one changed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Definition {
+    /// That of the SQL engine. States of the first release have none.
+    #[serde(default)]
+    pub revision: u32,
     pub sql: Fingerprint,
     pub variables: BTreeMap<String, Fingerprint>,
     pub rules: Fingerprint,
@@ -85,14 +89,14 @@ impl Compiler {
     }
 
     pub async fn compile(&mut self, parsed: &Parsed) -> Result<Compiled> {
-        let (compiled, traits) = self.plan(parsed).await.map_err(|error| {
-            let error = error.to_string();
-            let reads_a_source = parsed.inputs.iter().any(|input| input.starts_with("source."));
-            let remedy = match error.contains("No field named") && reads_a_source {
-                true => " A column that no file has yet must be declared under [sources.NAME.columns] in lakewright.toml.",
-                false => "",
-            };
-            Error::InvalidModel(format!("{}: {error}{remedy}", parsed.model.file))
+        let (compiled, traits) = self.plan(parsed).await.map_err(|mut error| {
+            if let Error::Refused(refusal) = &mut error
+                && refusal.message.contains("No field named")
+                && parsed.inputs.iter().any(|input| input.starts_with("source."))
+            {
+                refusal.message += " A column that no file has yet must be declared under [sources.NAME.columns] in lakewright.toml.";
+            }
+            error.in_model(&parsed.model)
         })?;
         self.declare(parsed.table.to_string(), compiled.schema.clone(), traits)?;
         Ok(compiled)
@@ -101,7 +105,7 @@ impl Compiler {
     async fn plan(&self, parsed: &Parsed) -> Result<(Compiled, Traits)> {
         let session = self.session.state();
         let traits = |table: &str| self.traits.get(table).copied().unwrap_or_default();
-        let written = session.statement_to_plan(parsed.statement.clone()).await?;
+        let written = sql::plan(&session, parsed.statement.clone(), unasked).await?;
         SQLOptions::new()
             .with_allow_ddl(false)
             .with_allow_dml(false)
@@ -126,7 +130,9 @@ impl Compiler {
             .filter(|input| traits(input).by_date)
             .cloned()
             .collect();
-        let mut by_date = tables_read_by_date(&session.optimize(&plan)?, dated)?;
+        let optimized = session.optimize(&plan)?;
+        sql::check_runnable(&session, &optimized).await?;
+        let mut by_date = tables_read_by_date(&optimized, dated)?;
         if lakewright_lake::partition_index(&schema).is_none() {
             by_date.clear();
         }
@@ -135,7 +141,9 @@ impl Compiler {
             traits(table).by_drop && sql::scans_of(&plan, table).is_ok_and(|scans| scans == 1)
         };
         let mut partials = None;
-        let method = if let Some(function) = method::volatile_function(&plan)? {
+        let volatile = sql::volatile_function(&parsed.statement, &session)
+            .or_else(|| sql::volatile_function(&parsed.checks, &session));
+        let method = if let Some(function) = volatile {
             Method::Volatile { function }
         } else if let Some(driver) =
             row_by_row_over.filter(|driver| !has_unique_key && can_drive(driver))
@@ -172,6 +180,7 @@ impl Compiler {
             ..
         } = &parsed.model;
         let definition = Definition {
+            revision: sql::REVISION,
             sql: parsed.sql,
             variables: parsed.variables.clone(),
             rules: Fingerprint::of(&(checks, unique_key, not_null)),

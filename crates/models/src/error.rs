@@ -1,5 +1,7 @@
 use arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
+use lakewright_project::Model;
+use lakewright_sql::Refusal;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -8,17 +10,35 @@ pub enum Error {
     /// A model's file needs an edit. The message names it.
     #[error("{0}")]
     InvalidModel(String),
-    /// A plan or a row could not be worked on.
+    /// Its SQL does, and the file is yet to be named.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// A setting does not fit the SQL, or a row could not be worked on.
     #[error("{0}")]
     Failed(String),
 }
 
+impl Error {
+    pub(crate) fn in_model(self, model: &Model) -> Self {
+        Self::InvalidModel(match &self {
+            Self::Refused(refusal) => format!(
+                "{}, line {}: {self}",
+                model.file,
+                refusal.line_in(&model.sql)
+            ),
+            _ => format!("{}: {self}", model.file),
+        })
+    }
+
+    /// A check is in the settings, so a line within it would mislead.
+    pub(crate) fn in_check(self, name: &str) -> Self {
+        Self::Failed(format!("check `{name}`: {self}"))
+    }
+}
+
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        Self::Failed(match error.find_root() {
-            DataFusionError::External(cause) => cause.to_string(),
-            root => root.strip_backtrace(),
-        })
+        Self::Refused(error.into())
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a project's sources and models are called in SQL and in the lake.
 
-use lakewright_lake::{Layer, TableName};
+use lakewright_lake::{LINE, LINEAGE, Layer, TableName};
 use lakewright_project::{Layer as ModelLayer, Model, Source};
 
 /// The schema of the typed views, which are not stored.
@@ -25,4 +25,10 @@ pub fn model_table(model: &Model) -> TableName {
         ModelLayer::Business => Layer::Business,
     };
     TableName::new(layer, &model.name)
+}
+
+/// The lineage among a table's columns. Without a line beside it, `partition_date` is a key that someone chose.
+pub fn unasked(columns: &[&str]) -> Vec<&'static str> {
+    let lineage = LINEAGE.map(|(name, _)| name).into_iter();
+    lineage.filter(|_| columns.contains(&LINE)).collect()
 }

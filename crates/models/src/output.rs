@@ -5,6 +5,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::Expr;
 use lakewright_lake::{DROP, LINEAGE, is_lineage, storable};
 use lakewright_project::Model;
+use lakewright_sql::Refusal;
 use lakewright_sql::wording::suggest;
 
 use crate::analysis::lineage::{Carried, hidden, hidden_column, project};
@@ -17,6 +18,12 @@ pub(crate) fn output(
     store_lineage: bool,
     model: &Model,
 ) -> Result<(LogicalPlan, SchemaRef)> {
+    if written.schema().fields().is_empty() {
+        return Err(Refusal::new(
+            "it selects no column. List the columns after SELECT, or write *",
+        )
+        .into());
+    }
     let mut names = Vec::new();
     let mut selected = Vec::new();
     for column in written.schema().columns() {
@@ -35,9 +42,10 @@ pub(crate) fn output(
         .enumerate()
         .find_map(|(index, name)| names[..index].contains(name).then_some(name))
     {
-        return Err(Error::Failed(format!(
+        return Err(Refusal::new(format!(
             "two columns are named `{twice}`. Leave one out, or rename it with AS"
-        )));
+        ))
+        .into());
     }
 
     let mut lineage = Vec::new();
@@ -64,7 +72,8 @@ pub(crate) fn output(
             .clone()
             .with_nullable(!model.not_null.contains(field.name()))
     });
-    let schema = storable(&Schema::new(fields.collect::<Vec<_>>()))?;
+    let schema = storable(&Schema::new(fields.collect::<Vec<_>>()))
+        .map_err(|error| Refusal::new(error.to_string()))?;
     check_named_columns(model, &schema)?;
     Ok((plan, schema))
 }

@@ -9,7 +9,7 @@ use lakewright_lake::TableName;
 use lakewright_project::{Layer, Model, Project};
 use lakewright_runs::{Ingest, RunRequest};
 use lakewright_sql::wording::suggest;
-use lakewright_sql::{self as sql, Limits};
+use lakewright_sql::{self as sql, Limits, Refusal};
 
 use crate::fingerprint::Fingerprint;
 use crate::names::{model_table, staging_table, typed_view};
@@ -26,9 +26,9 @@ pub struct Parsed {
     /// 1 if it reads no model, and otherwise one more than the deepest that it reads.
     pub depth: usize,
     /// With the variables' values in place, as in `checks`.
-    pub(crate) statement: Statement,
+    pub(crate) statement: ast::Statement,
     pub(crate) checks: Vec<ast::Expr>,
-    /// Of the tree rather than the text, so that editing a comment or the layout rebuilds nothing.
+    /// Of its tokens rather than its text, so that editing a comment or the layout rebuilds nothing.
     pub(crate) sql: Fingerprint,
     pub(crate) variables: BTreeMap<String, Fingerprint>,
 }
@@ -37,10 +37,7 @@ impl ParsedModels {
     pub fn new(project: &Project, session: &SessionState) -> Result<Self> {
         let mut waiting = Vec::new();
         for model in &project.models {
-            waiting.push(
-                parse(model, project, session)
-                    .map_err(|why| Error::InvalidModel(format!("{}: {why}", model.file)))?,
-            );
+            waiting.push(parse(model, project, session).map_err(|error| error.in_model(model))?);
         }
         waiting.sort_by(|a, b| a.table.cmp(&b.table));
 
@@ -96,12 +93,14 @@ impl ParsedModels {
     }
 }
 
-fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Parsed, String> {
+fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Parsed> {
     let mut statement = sql::parse_statement(&model.sql, Limits::MODEL)?;
     if !matches!(statement, ast::Statement::Query(_)) {
-        return Err("a model is one SELECT. Lakewright makes and fills the table".into());
+        return Err(
+            Refusal::new("a model is one SELECT. Lakewright makes and fills the table").into(),
+        );
     }
-    let sql = Fingerprint::of(&statement.to_string());
+    let sql = Fingerprint::of(&sql::meaningful_tokens(&model.sql));
 
     let mut variables = BTreeMap::new();
     let mut value_of = |name: &str| {
@@ -110,15 +109,15 @@ fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Par
         Some(value)
     };
     let undeclared = |name: String| {
-        format!(
+        Refusal::new(format!(
             "`${name}` is not under [vars] in lakewright.toml. {}",
             suggest(&name, project.vars.keys().cloned())
-        )
+        ))
     };
     sql::bind_values(&mut statement, &mut value_of).map_err(undeclared)?;
     let mut checks = Vec::new();
     for check in &model.checks {
-        let in_check = |why| format!("check `{}`: {why}", check.name);
+        let in_check = |refusal| Error::Refused(refusal).in_check(&check.name);
         let mut expression = sql::parse_expression(&check.expect).map_err(in_check)?;
         sql::bind_values(&mut expression, &mut value_of)
             .map_err(undeclared)
@@ -126,10 +125,8 @@ fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Par
         checks.push(expression);
     }
 
-    let statement = Statement::Statement(Box::new(statement));
-    let references = session
-        .resolve_table_references(&statement)
-        .map_err(|error| Error::from(error).to_string())?;
+    let references =
+        session.resolve_table_references(&Statement::Statement(Box::new(statement.clone())))?;
     let inputs: BTreeSet<_> = references
         .iter()
         .map(sql::table_name)
@@ -137,7 +134,8 @@ fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Par
         .collect();
     inputs
         .iter()
-        .try_for_each(|input| check_input(input, model, project))?;
+        .try_for_each(|input| check_input(input, model, project))
+        .map_err(Refusal::new)?;
     Ok(Parsed {
         model: model.clone(),
         table: model_table(model),

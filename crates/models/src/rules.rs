@@ -13,7 +13,6 @@ use datafusion::execution::SessionState;
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::{ExprFunctionExt, ExprSchemable, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{Expr, ident, lit};
-use datafusion::sql::sqlparser::ast::ExprWithAlias;
 use lakewright_lake::{DROP, LINE, PARTITION_DATE, SOURCE_FILE, conform, is_lineage};
 use lakewright_project::Otherwise;
 use serde::{Deserialize, Serialize};
@@ -73,7 +72,7 @@ impl Rules {
         let mut verdicts = Vec::new();
         for (check, expression) in parsed.model.checks.iter().zip(&parsed.checks) {
             let holds = condition(expression, &visible, session)
-                .map_err(|error| Error::Failed(format!("check `{}`: {error}", check.name)))?;
+                .map_err(|error| error.in_check(&check.name))?;
             verdicts.push(rules.add(
                 &check.name,
                 check.otherwise,
@@ -272,13 +271,7 @@ fn condition(
                 .into(),
         ));
     }
-    let expression = session.create_logical_expr_from_sql_expr(
-        ExprWithAlias {
-            expr: sql.clone(),
-            alias: None,
-        },
-        rows.schema(),
-    )?;
+    let expression = lakewright_sql::plan_expression(session, sql.clone(), rows.schema())?;
     if expression.exists(|part| {
         Ok(matches!(
             part,

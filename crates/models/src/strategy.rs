@@ -172,6 +172,12 @@ fn forced_rebuild(model: &Compiled, table: &Stored, occasion: Occasion) -> Optio
 
 fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> Option<String> {
     let (old, new) = (&before.definition, &after.definition);
+    if old.revision != new.revision {
+        return Some(
+            "another release of Lakewright built it, and may have computed its SQL otherwise"
+                .into(),
+        );
+    }
     if old.sql != new.sql {
         return Some("its SQL changed".into());
     }

@@ -1,13 +1,36 @@
 //! DataFusion as Lakewright speaks it: safe parsing, functions, rewrites, operators. It knows no table.
+//!
+//! SQL goes through [`parse_statement`] and [`plan`], in a [`session`]. On the way `syntax` respells it, `names` writes
+//! out what depends on the columns at hand, and `rewrites` changes the plan. What comes out gives the right answer, and
+//! anything else is a [`Refusal`].
 
+mod formats;
 mod functions;
+mod grammar;
+mod names;
 mod operators;
+mod planning;
 mod plans;
+mod refusal;
 mod rewrites;
 mod session;
+mod syntax;
+#[cfg(test)]
+mod tests;
 mod text;
 pub mod wording;
 
+pub use functions::numbers::canonical;
+pub use functions::{aggregate_functions, mended, scalar_functions};
+pub use names::Unasked;
+pub use operators::doubles::with_canonical_doubles;
+pub use planning::{check_runnable, plan, plan_expression};
 pub use plans::{bind, has_subtotals, scans_of, table_name, unaliased};
-pub use session::{execute, register, scalar_functions, session};
-pub use text::{Limits, bind_values, parse_expression, parse_statement};
+pub use refusal::Refusal;
+pub use session::{execute, register, session};
+pub use syntax::volatile_function;
+pub use text::{Limits, bind_values, meaningful_tokens, parse_expression, parse_statement};
+
+/// Stored with each model's table. Raise it with any change that makes some SQL give another result, and the first run
+/// after the upgrade rebuilds the models.
+pub const REVISION: u32 = 1;

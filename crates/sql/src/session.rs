@@ -10,13 +10,13 @@ use datafusion::execution::memory_pool::FairSpillPool;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
-use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream_partitioned};
 use datafusion::prelude::{SessionConfig, SessionContext};
 
-use crate::functions;
+use crate::functions::{aggregate_functions, scalar_functions};
 use crate::operators::{row_number, yielding};
-use crate::rewrites::utc;
+use crate::rewrites;
 
 const CATALOG: &str = "lake";
 /// Below this, splitting the work costs more than it gains, and leaves a small file for each core.
@@ -39,32 +39,33 @@ pub fn session<'a>(
     let options = config.options_mut();
     options.execution.time_zone = Some("UTC".into());
     options.sql_parser.map_string_types_to_utf8view = false;
-    let state = SessionStateBuilder::new_with_default_features()
+    options.sql_parser.collect_spans = true;
+    // Or a LIMIT would pick any rows of a sorted subquery.
+    options.sql_parser.enable_subquery_sort_elimination = false;
+    let mut state = SessionStateBuilder::new_with_default_features()
         .with_config(config)
-        .with_runtime_env(runtime);
-    let context = SessionContext::new_with_state(
-        state
-            .with_optimizer_rule(Arc::new(utc::DivideTimestamps))
-            .with_physical_optimizer_rule(Arc::new(yielding::YieldAfterJoins))
-            .build(),
-    );
+        .with_runtime_env(runtime)
+        .with_analyzer_rules(rewrites::analyzer_rules())
+        .with_optimizer_rules(rewrites::optimizer_rules())
+        .with_physical_optimizer_rule(Arc::new(yielding::YieldAfterJoins));
+    state
+        .expr_planners()
+        .get_or_insert_default()
+        .insert(0, Arc::new(rewrites::Intervals));
+    let context = SessionContext::new_with_state(state.build());
 
     let catalog = MemoryCatalogProvider::new();
     for schema in schemas.into_iter().chain(["public"]) {
         catalog.register_schema(schema, Arc::new(MemorySchemaProvider::new()))?;
     }
     context.register_catalog(CATALOG, Arc::new(catalog));
-    functions::all()
+    scalar_functions()
         .into_iter()
         .for_each(|function| context.register_udf(function));
+    aggregate_functions()
+        .into_iter()
+        .for_each(|function| context.register_udaf(function));
     Ok(context)
-}
-
-/// Every function that a plan can call, besides DataFusion's own.
-pub fn scalar_functions() -> Vec<ScalarUDF> {
-    let mut functions = functions::all();
-    functions.extend(utc::functions());
-    functions
 }
 
 /// Makes `table` the meaning of `name`, which is of the form `layer.table`.
@@ -89,5 +90,5 @@ pub async fn execute(
     let physical = arrange(row_number::replace_in(
         state.create_physical_plan(plan).await?,
     )?);
-    Ok(execute_stream_partitioned(physical, state.task_ctx())?)
+    execute_stream_partitioned(physical, state.task_ctx())
 }

@@ -5,10 +5,12 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::{
     self, DataType, Expr, TypedString, Visit, VisitMut, Visitor, visit_expressions_mut,
 };
-use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::parser::Parser;
-use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use lakewright_project::Value;
+
+use crate::grammar::{Grammar, tokens};
+use crate::refusal::{Refusal, Result};
 
 /// Planners and even destructors recurse over the tree, so its depth must be bounded before they see it.
 const MAX_NESTING: usize = 200;
@@ -32,38 +34,73 @@ impl Limits {
     };
 }
 
-/// Errors are sentences for whoever wrote the SQL.
-pub fn parse_statement(sql: &str, limits: Limits) -> Result<ast::Statement, String> {
+pub fn parse_statement(sql: &str, limits: Limits) -> Result<ast::Statement> {
     let mut statements = parser(sql, limits)?
         .parse_statements()
-        .map_err(|error| error.to_string())?;
+        .map_err(|error| misspelt(error, sql))?;
     match (statements.pop(), statements.is_empty()) {
         (Some(statement), true) => check_nesting(statement),
-        (None, _) => Err("there is no SQL. Write one SELECT".into()),
-        (Some(_), false) => Err(
-            "there is more than one statement. Write one SELECT; WITH can name its steps".into(),
-        ),
+        (None, _) => Err(Refusal::new("there is no SQL. Write one SELECT")),
+        (Some(last), false) => Err(Refusal::at(
+            &last,
+            "there is more than one statement. Write one SELECT; WITH can name its steps",
+        )),
     }
 }
 
-pub fn parse_expression(sql: &str) -> Result<Expr, String> {
+pub fn parse_expression(sql: &str) -> Result<Expr> {
     let mut parser = parser(sql, Limits::QUERY)?;
-    let expression = parser
-        .parse_expr()
-        .and_then(|expression| parser.expect_token(&Token::EOF).map(|_| expression));
-    check_nesting(expression.map_err(|error| error.to_string())?)
+    let expression = parser.parse_expr()?;
+    parser.expect_token(&Token::EOF)?;
+    check_nesting(expression)
 }
 
-fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>, String> {
+/// The parser's error, and a way to write it if the SQL has syntax that only other databases read.
+fn misspelt(error: ParserError, sql: &str) -> Refusal {
+    #[rustfmt::skip]
+    const FOREIGN: &[(&str, &str)] = &[
+        ("{ {", "There is no Jinja. Name a table as common.orders, and a variable as $name"),
+        ("{ %", "There is no Jinja. Name a table as common.orders, and a variable as $name"),
+        ("asof", "For ASOF JOIN, join on >= and keep the latest match with QUALIFY row_number() OVER (...) = 1"),
+        ("using sample", "For a sample use ORDER BY random() LIMIT n"),
+        ("exclude current", "A frame has no EXCLUDE. Subtract the row, or use two frames"),
+        ("unpivot", "Write FROM t UNPIVOT (value FOR name IN (a, b))"),
+        ("pivot", "Write FROM t PIVOT (sum(amount) FOR kind IN ('a', 'b'))"),
+    ];
+    let mut refusal = Refusal::from(error);
+    let words = format!(" {} ", meaningful_tokens(sql).join(" "));
+    if let Some((_, remedy)) = FOREIGN
+        .iter()
+        .find(|(syntax, _)| words.contains(&format!(" {syntax} ")))
+    {
+        refusal.message = format!("{}. {remedy}", refusal.message);
+    }
+    refusal
+}
+
+/// The SQL without its comments and layout, and with keywords and unquoted names in lower case. Two texts that agree in
+/// this mean the same, which printing their trees would not show: that doubles some quotes and not others.
+pub fn meaningful_tokens(sql: &str) -> Vec<String> {
+    let meaning = |token: TokenWithSpan| match token.token {
+        Token::Whitespace(_) | Token::SemiColon => None,
+        Token::Word(word) if word.quote_style.is_none() => Some(word.value.to_ascii_lowercase()),
+        other => Some(other.to_string()),
+    };
+    tokens(sql)
+        .unwrap_or_default()
+        .into_iter()
+        .filter_map(meaning)
+        .collect()
+}
+
+fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>> {
     if sql.len() > limits.bytes {
-        return Err(format!(
+        return Err(Refusal::new(format!(
             "the SQL is over the limit of {} KiB. Split it into steps",
             limits.bytes >> 10
-        ));
+        )));
     }
-    let tokens = Tokenizer::new(&GenericDialect {}, sql)
-        .tokenize_with_location()
-        .map_err(|error| error.to_string())?;
+    let tokens = tokens(sql)?;
     let is_word = |token: &Token| {
         !matches!(
             token,
@@ -71,21 +108,21 @@ fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>, String> {
         )
     };
     if tokens.iter().filter(|token| is_word(&token.token)).count() > limits.words {
-        return Err(format!(
+        return Err(Refusal::new(format!(
             "the SQL is over the limit of {} keywords, names and operators. Split it into steps",
             limits.words
-        ));
+        )));
     }
-    Ok(Parser::new(&GenericDialect {}).with_tokens_with_locations(tokens))
+    Ok(Parser::new(&Grammar).with_tokens_with_locations(tokens))
 }
 
-fn check_nesting<T: Visit>(tree: T) -> Result<T, String> {
+pub(crate) fn check_nesting<T: Visit>(tree: T) -> Result<T> {
     match tree.visit(&mut Nesting::default()) {
         ControlFlow::Continue(()) => Ok(tree),
-        ControlFlow::Break(()) => Err(format!(
+        ControlFlow::Break(()) => Err(Refusal::new(format!(
             "the SQL nests or chains expressions over {MAX_NESTING} deep, or has over {MAX_NESTING} SELECTs and tables. \
              Use IN for a long chain of OR, or split it into steps"
-        )),
+        ))),
     }
 }
 

@@ -34,5 +34,8 @@ fn session(config: SessionConfig) -> SessionState {
     let ours = lakewright_engine::cluster::functions().into_iter();
     let functions = builder.scalar_functions().get_or_insert_default();
     functions.extend(ours.map(std::sync::Arc::new));
+    let ours = lakewright_engine::cluster::aggregate_functions().into_iter();
+    let aggregates = builder.aggregate_functions().get_or_insert_default();
+    aggregates.extend(ours.map(std::sync::Arc::new));
     builder.build()
 }

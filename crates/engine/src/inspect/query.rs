@@ -12,7 +12,7 @@ use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use futures::TryStreamExt;
 use lakewright_lake::{Lake, Layer, TableName};
-use lakewright_models::names::{SOURCE_SCHEMA, staging_table, typed_view};
+use lakewright_models::names::{SOURCE_SCHEMA, staging_table, typed_view, unasked};
 use lakewright_project::{Project, Value};
 use lakewright_sql::wording::suggest;
 use lakewright_sql::{self as sql, Limits};
@@ -103,8 +103,7 @@ impl Reader<'_> {
             started: Instant::now(),
             allowed: limits.time,
         };
-        let mut statement =
-            sql::parse_statement(sql, Limits::QUERY).map_err(Error::InvalidRequest)?;
+        let mut statement = sql::parse_statement(sql, Limits::QUERY)?;
         if !is_reading(&statement) {
             return Err(Error::InvalidRequest(READ_ONLY.into()));
         }
@@ -122,20 +121,18 @@ impl Reader<'_> {
             self.lake,
             limits.memory.unwrap_or(self.project.memory_limit),
         )?;
-        let batches = deadline
-            .limit(self.start(&context, Statement::Statement(Box::new(statement))))
-            .await?;
+        let batches = deadline.limit(self.start(&context, statement)).await?;
         Ok(Rows { batches, deadline })
     }
 
     async fn start(
         &self,
         context: &SessionContext,
-        statement: Statement,
+        statement: ast::Statement,
     ) -> Result<SendableRecordBatchStream> {
         let references = context
             .state()
-            .resolve_table_references(&statement)
+            .resolve_table_references(&Statement::Statement(Box::new(statement.clone())))
             .map_err(blame_the_sql)?;
         if references
             .iter()
@@ -158,11 +155,7 @@ impl Reader<'_> {
             }
         }
 
-        let plan = context
-            .state()
-            .statement_to_plan(statement)
-            .await
-            .map_err(blame_the_sql)?;
+        let plan = sql::plan(&context.state(), statement, unasked).await?;
         let read_only = SQLOptions::new()
             .with_allow_ddl(false)
             .with_allow_dml(false)
@@ -170,11 +163,17 @@ impl Reader<'_> {
         read_only
             .verify_plan(&plan)
             .map_err(|_| Error::InvalidRequest(READ_ONLY.into()))?;
-        let rows = context
-            .execute_logical_plan(plan)
-            .await
-            .map_err(blame_the_sql)?;
-        rows.execute_stream().await.map_err(blame_the_sql)
+        let rows = async {
+            context
+                .execute_logical_plan(plan)
+                .await?
+                .execute_stream()
+                .await
+        };
+        rows.await.map_err(|error| match Error::from(&error) {
+            Error::Failed(_) => sql::Refusal::from(error).into(),
+            other => other,
+        })
     }
 
     fn sql_names(&self) -> Vec<String> {

@@ -99,5 +99,9 @@ impl Settled {
 /// Goes by `Debug`, so that a setting added later cannot be left out. If that text ever varies, no harm is done.
 fn definition(project: &Project) -> Fingerprint {
     let settings = format!("{:?}", (&project.sources, &project.models, &project.vars));
-    Fingerprint::of(&(env!("CARGO_PKG_VERSION"), settings))
+    Fingerprint::of(&(
+        env!("CARGO_PKG_VERSION"),
+        lakewright_sql::REVISION,
+        settings,
+    ))
 }

@@ -19,6 +19,7 @@ use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::filter::FilterExecBuilder;
 use datafusion::prelude::{Expr, ident, lit};
 use lakewright_lake::{DROP, DataFile, Snapshot, partition_index};
+use lakewright_sql::with_canonical_doubles;
 
 #[derive(Debug)]
 pub(crate) struct StoredTable {
@@ -80,7 +81,7 @@ impl StoredTable {
         )
         .with_statistics(statistics)
         .with_projection_indices(Some(indices))?;
-        Ok(DataSourceExec::from_data_source(scan.build()))
+        with_canonical_doubles(DataSourceExec::from_data_source(scan.build()), session)
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use datafusion::common::JoinType;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{LogicalPlan, Volatility};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::Expr;
 use lakewright_sql::{self as sql, unaliased};
 use serde::Serialize;
@@ -56,30 +56,6 @@ impl Method {
             Self::Full { .. } | Self::Volatile { .. } => false,
         }
     }
-}
-
-/// A function in the plan whose result depends on the clock or on chance.
-pub(crate) fn volatile_function(plan: &LogicalPlan) -> Result<Option<String>> {
-    let mut found = None;
-    plan.apply_with_subqueries(|node| {
-        node.apply_expressions(|expression| {
-            expression.apply(|part| {
-                // DataFusion calls `concat_ws` and the like stable too, so of those only the ones without arguments
-                // count: `now`, `current_date` and their kin.
-                if let Expr::ScalarFunction(call) = part
-                    && match call.func.signature().volatility {
-                        Volatility::Volatile => true,
-                        Volatility::Stable => call.args.is_empty(),
-                        Volatility::Immutable => false,
-                    }
-                {
-                    found = Some(call.func.name().to_owned());
-                }
-                Ok(TreeNodeRecursion::Continue)
-            })
-        })
-    })?;
-    Ok(found)
 }
 
 /// The likeliest reason why no cheaper method fits, for the model's author. It decides nothing.

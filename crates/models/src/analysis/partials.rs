@@ -7,13 +7,13 @@ use datafusion::datasource::empty::EmptyTable;
 use datafusion::datasource::provider_as_source;
 use datafusion::functions::core::expr_fn::{coalesce, nullif};
 use datafusion::functions_aggregate::count::count_udaf;
-use datafusion::functions_aggregate::expr_fn::{max, min, sum};
 use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr::expr::AggregateFunction;
+use datafusion::logical_expr::utils::grouping_set_to_exprlist;
 use datafusion::logical_expr::{Aggregate, AggregateUDF, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{Expr, cast, ident, lit};
 use lakewright_lake::{DROP, storable};
-use lakewright_sql::{has_subtotals, unaliased};
+use lakewright_sql::{has_subtotals, mended, unaliased};
 
 use super::lineage::{self, Carried, hidden_column, project, with_input};
 use super::traits::Traits;
@@ -111,14 +111,13 @@ fn split_aggregate(
     }
 
     let key = |index: usize| format!("key_{index}");
-    let keys: Vec<_> = (0..aggregate.group_expr.len())
-        .map(|index| ident(key(index)))
-        .collect();
+    // A key that is written twice is one column.
+    let group_by = grouping_set_to_exprlist(&aggregate.group_expr)?;
+    let keys: Vec<_> = (0..group_by.len()).map(|index| ident(key(index))).collect();
     let mut measures = Measures::default();
     let results: Vec<_> = calls.into_iter().map(|call| measures.add(call)).collect();
 
-    let mut groups: Vec<_> = aggregate
-        .group_expr
+    let mut groups: Vec<_> = group_by
         .iter()
         .enumerate()
         .map(|(index, group)| unaliased(group).clone().alias(key(index)))
@@ -172,16 +171,15 @@ struct Measures {
 impl Measures {
     /// Returns what `call` comes to, in terms of the merged aggregates.
     fn add(&mut self, call: &AggregateFunction) -> Expr {
+        let sum = Arc::new(mended(sum_udaf()));
         match call.func.name() {
             // With no drop there is no state, and a sum of nothing is null where a count of nothing is 0.
-            "count" => coalesce(vec![self.measure(call, count_udaf(), sum), lit(0_i64)]),
+            "count" => coalesce(vec![self.measure(call, count_udaf(), &sum), lit(0_i64)]),
             "avg" => {
-                self.measure(call, sum_udaf(), sum)
-                    / nullif(self.measure(call, count_udaf(), sum), lit(0_i64))
+                self.measure(call, sum.clone(), &sum)
+                    / nullif(self.measure(call, count_udaf(), &sum), lit(0_i64))
             }
-            "min" => self.measure(call, call.func.clone(), min),
-            "max" => self.measure(call, call.func.clone(), max),
-            _ => self.measure(call, sum_udaf(), sum),
+            _ => self.measure(call, call.func.clone(), &call.func),
         }
     }
 
@@ -189,7 +187,7 @@ impl Measures {
         &mut self,
         call: &AggregateFunction,
         partial: Arc<AggregateUDF>,
-        merge: fn(Expr) -> Expr,
+        merge: &AggregateUDF,
     ) -> Expr {
         let (state, merged) = (
             format!("state_{}", self.partial.len()),
@@ -202,7 +200,8 @@ impl Measures {
             })
             .alias(&state),
         );
-        self.merged.push(merge(ident(state)).alias(&merged));
+        self.merged
+            .push(merge.call(vec![ident(state)]).alias(&merged));
         ident(merged)
     }
 }

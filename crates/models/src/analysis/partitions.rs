@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 
 use datafusion::common::{DFSchema, JoinType};
+use datafusion::logical_expr::utils::grouping_set_to_exprlist;
 use datafusion::logical_expr::{Aggregate, Join, LogicalPlan};
 use datafusion::prelude::Expr;
 use lakewright_lake::{PARTITION_DATE, partition_index};
@@ -163,7 +164,8 @@ fn grouped(input: Apart, aggregate: &Aggregate) -> Option<Apart> {
             }
             _ => value,
         });
-    Some(input.projected(aggregate.group_expr.iter().chain(values), schema))
+    let keys = grouping_set_to_exprlist(&aggregate.group_expr).ok()?;
+    Some(input.projected(keys.into_iter().chain(values), schema))
 }
 
 fn joined(join: &Join, candidates: &BTreeSet<String>) -> Option<Apart> {

@@ -63,7 +63,7 @@ fn function<T: ArrowPrimitiveType>(
 }
 
 #[derive(Debug)]
-pub(crate) struct DivideTimestamps;
+pub(super) struct DivideTimestamps;
 
 impl OptimizerRule for DivideTimestamps {
     fn name(&self) -> &str {

@@ -151,7 +151,7 @@ impl View {
                 refused.extend(invalid);
             }
             if let Ok(index) = output.index_of(&column.name) {
-                arrays[index] = Some(values);
+                arrays[index] = Some(lakewright_sql::canonical(&values));
             }
         }
 
