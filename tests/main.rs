@@ -14,4 +14,5 @@ mod layout;
 mod readers;
 mod s3;
 mod service;
+mod sql;
 mod support;

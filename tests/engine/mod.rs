@@ -56,7 +56,7 @@ fn sales(rows: &str) -> String {
 }
 
 /// Each row's values, joined by commas.
-fn lines(project: &TestProject, sql: &str) -> Vec<String> {
+pub(crate) fn lines(project: &TestProject, sql: &str) -> Vec<String> {
     let text = |value: &Value| {
         value
             .as_str()
@@ -103,7 +103,7 @@ fn commits(project: &TestProject) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_says(text: impl ToString, words: &[&str]) {
+pub(crate) fn assert_says(text: impl ToString, words: &[&str]) {
     let text = text.to_string();
     for word in words {
         assert!(text.contains(word), "no {word:?} in: {text}");
@@ -111,7 +111,7 @@ fn assert_says(text: impl ToString, words: &[&str]) {
 }
 
 /// For tests that compare whole lakes hundreds of times, or replace the store, and so call the engine directly.
-fn block_on<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
+pub(crate) fn block_on<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
     static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
         Builder::new_multi_thread()
             .worker_threads(4)

@@ -97,6 +97,11 @@ impl Draft {
     /// may or may not have happened: take a new snapshot and look.
     pub async fn commit<S: Serialize>(&self, base: &Snapshot, change: Change<S>) -> Result<Commit> {
         let table = &base.name;
+        if change.schema.fields().is_empty() {
+            return Err(Error::Data(format!(
+                "{table} would have no columns, and no reader could open it"
+            )));
+        }
         let version = base.version().map_or(0, |version| version + 1);
         let state_id = state::new_id(version);
         let state = State {

@@ -5,6 +5,7 @@
 //! came to be can never disagree. If anyone else committed first, nothing changes and the caller starts over.
 
 mod bookmark;
+mod columnless;
 mod commit;
 mod encode;
 mod error;

@@ -7,7 +7,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 use chrono::{DateTime, Utc};
 use deltalake::DeltaTableError;
 use deltalake::kernel::engine::arrow_conversion::TryIntoArrow;
-use deltalake::kernel::{EagerSnapshot, LogicalFileView, Metadata};
+use deltalake::kernel::{EagerSnapshot, LogicalFileView, Metadata, Protocol};
 use deltalake::logstore::{LogStoreRef, StorageConfig, default_logstore};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
@@ -52,6 +52,11 @@ impl Snapshot {
 
     pub fn version(&self) -> Option<u64> {
         self.head.as_ref().map(|head| head.version)
+    }
+
+    /// False if it does not exist, or is one that the first release left without any.
+    pub fn has_columns(&self) -> bool {
+        !self.schema.fields().is_empty()
     }
 
     pub fn rows(&self) -> u64 {
@@ -186,34 +191,56 @@ impl Lake {
 
     async fn read_snapshot(&self, table: &TableName) -> Result<Snapshot> {
         let log = self.log_store(table)?;
-        let delta = match EagerSnapshot::try_new(log.as_ref(), None).await {
+        let mut found = match EagerSnapshot::try_new(log.as_ref(), None).await {
+            Ok(delta) => Found {
+                version: delta.version(),
+                metadata: delta.metadata().clone(),
+                protocol: delta.protocol().clone(),
+                schema: delta.schema().as_ref().try_into_arrow()?,
+                files: delta
+                    .log_data()
+                    .iter()
+                    .map(|file| data_file(table, &file))
+                    .collect(),
+                state_id: delta
+                    .transaction_version(log.as_ref(), state::APPLICATION_ID)
+                    .await?,
+            },
             Err(DeltaTableError::NotATable(_)) => return Ok(Snapshot::absent(table.clone())),
-            other => other?,
+            Err(error @ DeltaTableError::KernelError(_)) => {
+                let delta = deltalake::kernel::Snapshot::try_new(log.as_ref(), None).await?;
+                if delta.schema().num_fields() > 0 {
+                    return Err(error.into());
+                }
+                let (files, state_id) = self.replay_columnless(table, delta.version()).await?;
+                Found {
+                    version: delta.version(),
+                    metadata: delta.metadata().clone(),
+                    protocol: delta.protocol().clone(),
+                    schema: Schema::empty(),
+                    files,
+                    state_id,
+                }
+            }
+            Err(error) => return Err(error.into()),
         };
         let foreign = |why: &str| {
             Error::Foreign(format!("the Delta table at {} {why}", self.location(table)))
         };
-        let Some(state_id) = delta
-            .transaction_version(log.as_ref(), state::APPLICATION_ID)
-            .await?
-        else {
+        let Some(state_id) = found.state_id else {
             return Err(foreign(
                 "was not made by Lakewright, which will not overwrite it. Move it, or use another name",
             ));
         };
-        if delta.protocol().min_reader_version() > 1 || delta.protocol().min_writer_version() > 2 {
+        if found.protocol.min_reader_version() > 1 || found.protocol.min_writer_version() > 2 {
             return Err(foreign(
                 "was raised above protocol 1/2 by another tool. Restore it, or delete it to build it anew",
             ));
         }
-        let schema: Schema = delta.schema().as_ref().try_into_arrow()?;
-        let mut files: Vec<_> = delta
-            .log_data()
-            .iter()
-            .map(|file| data_file(table, &file))
-            .collect();
-        files.sort_by(|a, b| (a.drops, &a.path).cmp(&(b.drops, &b.path)));
-        let version = delta.version();
+        found
+            .files
+            .sort_by(|a, b| (a.drops, &a.path).cmp(&(b.drops, &b.path)));
+        let version = found.version;
         let (state, commit_file) = futures::try_join!(
             self.read_state(table, state_id),
             self.commit_meta(table, version)
@@ -221,18 +248,28 @@ impl Lake {
         let head = Head {
             version,
             commit_file,
-            metadata: delta.metadata().clone(),
+            metadata: found.metadata,
             state_id,
             state,
             parsed: OnceLock::new(),
         };
         Ok(Snapshot {
             name: table.clone(),
-            schema: storable(&schema)?,
-            files,
+            schema: storable(&found.schema)?,
+            files: found.files,
             head: Some(head),
         })
     }
+}
+
+/// What a table's log says.
+struct Found {
+    version: u64,
+    metadata: Metadata,
+    protocol: Protocol,
+    schema: Schema,
+    files: Vec<DataFile>,
+    state_id: Option<i64>,
 }
 
 fn data_file(table: &TableName, file: &LogicalFileView) -> DataFile {

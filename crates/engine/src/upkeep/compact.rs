@@ -29,6 +29,7 @@ pub(super) struct Compaction {
 impl Compaction {
     pub async fn run(&mut self) -> Result<Arc<Snapshot>, Halt> {
         match self.table.name.layer {
+            _ if !self.table.has_columns() => Ok(self.table.clone()),
             Layer::Staging
                 if let Some(mut ledger) =
                     self.table.state::<Ledger>()?.map(Arc::unwrap_or_clone) =>

@@ -91,7 +91,7 @@ async fn pass(
     for table in ours
         .iter()
         .map(|name| pinned.table(name))
-        .filter(|table| table.version().is_some())
+        .filter(|table| table.has_columns())
     {
         sites.lake.checkpoint(&table.name).await?;
         sites.lake.expire_log(&table, cutoff).await?;
