@@ -22,6 +22,12 @@ fn the_binary_imports_only_downward() {
     );
 }
 
+#[test]
+fn the_engine_imports_only_downward() {
+    let order = "engine cluster run inspect upkeep mirror refresh stage compile pin tables landing work error";
+    assert_imports_go_down("crates/engine/src", &Vec::from_iter(order.split(' ')));
+}
+
 /// `order` has every top-level module of the crate in `folder`, each before those that it may use.
 /// The crate's root may use them all. What the root itself defines or re-exports is not followed.
 #[track_caller]
