@@ -9,6 +9,7 @@ mod idle;
 mod large;
 mod maintenance;
 mod models;
+mod retractions;
 mod rules;
 mod strategies;
 mod upgrade;

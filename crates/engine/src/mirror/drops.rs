@@ -14,7 +14,8 @@ use uuid::Uuid;
 use crate::Result;
 use crate::tables::ledger::{Entry, Ledger, StagedDrop, Status};
 
-/// A row of `system.drops`: a drop whose rows are in staging, or a file's latest version if that is not one.
+/// A row of `system.drops`: a drop whose rows are in staging, a file's latest version if that is not one, or its
+/// retracted versions.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct LedgerRow {
     pub source: String,
@@ -64,18 +65,18 @@ pub(crate) fn drops_schema() -> SchemaRef {
 }
 
 fn entry_rows(source: &str, path: &str, entry: &Entry) -> Vec<LedgerRow> {
+    let withdrawn_rows = entry.withdrawn_drops().iter().map(|drop| drop.rows).sum();
     let latest = LedgerRow {
         source: source.to_owned(),
         path: path.to_owned(),
         outcome: entry.outcome(),
         live: false,
         held: false,
-        rows: entry
-            .withdrawn
-            .iter()
-            .flat_map(|kept| &kept.drops)
-            .map(|drop| drop.rows)
-            .sum(),
+        rows: if entry.is_retracted() {
+            withdrawn_rows
+        } else {
+            0
+        },
         malformed: 0,
         invalid: 0,
         bytes: entry.latest.bytes,
@@ -123,7 +124,28 @@ fn entry_rows(source: &str, path: &str, entry: &Entry) -> Vec<LedgerRow> {
             ..latest.clone()
         }
     };
-    let mut rows: Vec<_> = entry.live.iter().map(live).collect();
+    let superseded = entry
+        .withdrawn_drops()
+        .last()
+        .filter(|_| !entry.is_retracted());
+    let retracted = superseded.map(|drop| LedgerRow {
+        outcome: DropOutcome::Retracted,
+        rows: withdrawn_rows,
+        bytes: drop.file.bytes,
+        partition_date: Some(drop.file.partition_date),
+        message: Some(
+            "was retracted before its latest version came, and stays out until it is restored."
+                .into(),
+        ),
+        content_hash: Some(drop.file.hash.to_string()),
+        recorded_at: drop.file.recorded_at,
+        run_id: drop.file.run_id,
+        ..latest.clone()
+    });
+    let mut rows: Vec<_> = retracted
+        .into_iter()
+        .chain(entry.live.iter().map(live))
+        .collect();
     rows.extend((entry.status != Status::Loaded).then_some(latest));
     rows
 }

@@ -124,6 +124,9 @@ impl<'a> Recorder<'a> {
         let Some(entry) = self.next.ledger.paths.get_mut(&step.file.path) else {
             return false;
         };
+        if !self.settings.appends {
+            entry.withdrawn = None;
+        }
         let is_replaced = |drop: &mut StagedDrop| {
             !self.settings.appends || step.action == Action::Reread(drop.id)
         };
@@ -137,23 +140,17 @@ impl<'a> Recorder<'a> {
 
     pub fn record(&mut self, step: &Step, hash: Fingerprint, status: Status) -> &mut Entry {
         let latest = self.sighting(step, hash);
-        let live = self
-            .next
-            .ledger
-            .paths
-            .remove(&step.file.path)
-            .map(|entry| entry.live)
+        let paths = &mut self.next.ledger.paths;
+        let earlier = paths.remove(&step.file.path);
+        let (live, withdrawn) = earlier
+            .map(|entry| (entry.live, entry.withdrawn))
             .unwrap_or_default();
-        self.next
-            .ledger
-            .paths
-            .entry(step.file.path.clone())
-            .or_insert(Entry {
-                latest,
-                status,
-                live,
-                withdrawn: None,
-            })
+        paths.entry(step.file.path.clone()).or_insert(Entry {
+            latest,
+            status,
+            live,
+            withdrawn,
+        })
     }
 
     fn sighting(&self, step: &Step, hash: Fingerprint) -> Sighting {

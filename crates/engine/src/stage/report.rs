@@ -12,6 +12,8 @@ use crate::tables::ledger::{StagedDrop, Status};
 use crate::tables::staging;
 use crate::work::{NO_FILE_CHANGED, table_report};
 
+pub(super) const RESTORED: &str = "restored";
+
 impl Amendment {
     /// The staging table's entry in a run or a plan, as far as it is known before typing.
     pub fn table_report(&self, retyped: bool, named: &HashSet<String>) -> TableReport {
@@ -64,21 +66,35 @@ impl Amendment {
         let mut reports = Vec::new();
         for (path, remark) in &self.touched {
             let entry = &self.ledger.paths[path];
-            let loaded = entry.live.last().filter(|_| entry.status == Status::Loaded);
+            // The upload that came after the retraction was reported then, and does not spoil the restore.
+            let is_back =
+                *remark == Some(RESTORED) && matches!(entry.status, Status::Rejected { .. });
+            let loaded = entry
+                .live
+                .last()
+                .filter(|_| entry.status == Status::Loaded || is_back);
+            let withdrawn = entry.withdrawn_drops();
+            let stay_out = (!entry.is_retracted() && !withdrawn.is_empty()).then(|| {
+                format!(
+                    "what was retracted before ({}) stays out until it is restored",
+                    count(withdrawn.len(), "version")
+                )
+            });
             let said = [
                 remark.map(str::to_owned),
                 entry.explanation(),
                 loaded.and_then(StagedDrop::remarks),
+                stay_out,
             ];
             let said: Vec<_> = said.into_iter().flatten().collect();
             let mut report = blank(
                 path,
-                entry.outcome(),
+                loaded.map_or(entry.outcome(), StagedDrop::outcome),
                 (!said.is_empty()).then(|| format!("{path}: {}", said.join("; "))),
             );
             for drop in loaded
                 .into_iter()
-                .chain(entry.withdrawn.iter().flat_map(|kept| &kept.drops))
+                .chain(withdrawn.iter().filter(|_| entry.is_retracted()))
             {
                 report.rows += drop.rows;
                 report.malformed += drop.malformed;

@@ -7,6 +7,7 @@ use chrono::Utc;
 
 use super::amendment::Amendment;
 use super::discover::Twins;
+use super::report::RESTORED;
 use crate::Result;
 use crate::tables::ledger::{StagedDrop, Status, Withdrawn};
 use crate::tables::rewrite::Destination;
@@ -19,7 +20,8 @@ impl Amendment {
         let Some(entry) = self.ledger.paths.get_mut(path) else {
             return Ok(());
         };
-        if matches!(entry.status, Status::Retracted { .. }) {
+        // One that went with its twin may still have earlier versions in staging.
+        if entry.is_retracted() && entry.live.is_empty() {
             site.control.notice(format!("{path} is retracted already"));
             return Ok(());
         }
@@ -37,11 +39,10 @@ impl Amendment {
         let malformed = aside(quarantine::destination())
             .copy(site, &self.before.malformed, &ids)
             .await?;
-        entry.withdrawn = Some(Withdrawn {
-            drops,
-            rows,
-            malformed,
-        });
+        let kept = entry.withdrawn.get_or_insert_default();
+        kept.drops.extend(drops);
+        kept.rows.extend(rows);
+        kept.malformed.extend(malformed);
         self.gone.extend(&ids);
 
         let twins = Twins::of(&self.ledger);
@@ -53,10 +54,11 @@ impl Amendment {
                     .is_none();
             if other == path || lost_its_twin {
                 let with = (other != path).then(|| path.to_owned());
-                entry.status = Status::Retracted {
-                    with,
-                    before: Box::new(entry.status.clone()),
+                let before = match &entry.status {
+                    Status::Retracted { before, .. } => before.clone(),
+                    status => Box::new(status.clone()),
                 };
+                entry.status = Status::Retracted { with, before };
                 (entry.latest.recorded_at, entry.latest.run_id) = (Utc::now(), site.control.id);
                 self.touched.insert(other.clone(), None);
             }
@@ -70,7 +72,7 @@ impl Amendment {
             .ledger
             .paths
             .get(path)
-            .filter(|entry| matches!(entry.status, Status::Retracted { .. }))
+            .filter(|entry| entry.is_retracted() || !entry.withdrawn_drops().is_empty())
         else {
             site.control.notice(format!(
                 "{path} is not retracted, so there is nothing to restore"
@@ -78,9 +80,8 @@ impl Amendment {
             return Ok(());
         };
         let hashes: Vec<_> = entry
-            .withdrawn
+            .withdrawn_drops()
             .iter()
-            .flat_map(|kept| &kept.drops)
             .map(|drop| drop.file.hash)
             .collect();
         for (other, entry) in &mut self.ledger.paths {
@@ -90,7 +91,7 @@ impl Amendment {
             {
                 entry.status = (**before).clone();
                 (entry.latest.recorded_at, entry.latest.run_id) = (Utc::now(), site.control.id);
-                self.touched.insert(other.clone(), Some("restored"));
+                self.touched.insert(other.clone(), Some(RESTORED));
             }
         }
 
@@ -106,6 +107,7 @@ impl Amendment {
         else {
             return Ok(());
         };
+        self.touched.insert(path.to_owned(), Some(RESTORED));
         let mut columns = Vec::new();
         let mut ids = BTreeSet::new();
         for drop in drops {
@@ -124,6 +126,8 @@ impl Amendment {
                 ..drop
             });
         }
+        // Versions that came after the retraction stay the newer ones.
+        entry.live.sort_by_key(|drop| drop.id);
         columns.sort();
         columns.dedup();
 

@@ -40,6 +40,7 @@ pub(crate) struct Entry {
     pub status: Status,
     /// The drops whose rows are in staging, oldest first: at most one, unless the source appends.
     pub live: Vec<StagedDrop>,
+    /// Kept until it is restored, or a later version takes its place. Under `append` none does.
     pub withdrawn: Option<Withdrawn>,
 }
 
@@ -103,7 +104,7 @@ pub(crate) struct Typing {
 }
 
 /// The rows of a retracted file, kept outside every table so that restoring it does not need the landing zone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Withdrawn {
     pub drops: Vec<StagedDrop>,
     pub rows: Vec<DataFile>,
@@ -182,6 +183,14 @@ impl Sighting {
 }
 
 impl Entry {
+    pub fn is_retracted(&self) -> bool {
+        matches!(self.status, Status::Retracted { .. })
+    }
+
+    pub fn withdrawn_drops(&self) -> &[StagedDrop] {
+        self.withdrawn.as_ref().map_or(&[], |kept| &kept.drops)
+    }
+
     pub fn outcome(&self) -> DropOutcome {
         match self.status {
             Status::Loaded => self
@@ -209,7 +218,9 @@ impl Entry {
             }
             Status::Retracted {
                 with: Some(twin), ..
-            } => Some(format!("was retracted with {twin}, whose duplicate it is.")),
+            } => Some(format!(
+                "was retracted with {twin}, whose duplicate it is.{earlier_rows}"
+            )),
             Status::Retracted { with: None, .. } => {
                 Some("stays out until it is restored or its bytes change.".into())
             }
