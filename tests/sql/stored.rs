@@ -316,8 +316,8 @@ fn plan_refuses_with_the_file_the_line_and_a_way_to_write_it() {
             &["line 3:", "ORDER BY random()"][..],
         ),
         (
-            "SELECT id,\n(SELECT name FROM source.t WHERE t.id = s.id ORDER BY name LIMIT 1) AS name FROM source.s",
-            &["line 3:", "arg_max"],
+            "SELECT id,\n(SELECT name FROM source.t WHERE t.id < s.id ORDER BY name LIMIT 1) AS name FROM source.s",
+            &["line 3:", "JOIN"],
         ),
         ("SELECT FROM source.s", &["line 2:", "no column"]),
     ] {

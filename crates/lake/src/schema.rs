@@ -3,9 +3,13 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Date32Array, RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::array::{
+    ArrayRef, AsArray, Date32Array, RecordBatch, RecordBatchOptions, new_null_array,
+};
 use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Date32Type, Field, Fields, Schema, SchemaRef, TimeUnit};
+use arrow::datatypes::{
+    DataType, Date32Type, Decimal128Type, Field, Fields, Schema, SchemaRef, TimeUnit,
+};
 use chrono::NaiveDate;
 
 use crate::{Error, Result};
@@ -155,6 +159,18 @@ pub fn conform(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
             }
             None => new_null_array(field.data_type(), batch.num_rows()),
         };
+        // Arithmetic can go beyond the 38 digits that the type has at most, and readers then refuse the file.
+        if let DataType::Decimal128(38, _) = field.data_type() {
+            column
+                .as_primitive::<Decimal128Type>()
+                .validate_decimal_precision(38)
+                .map_err(|error| {
+                    Error::Data(format!(
+                        "column `{}` cannot be stored: {error}",
+                        field.name()
+                    ))
+                })?;
+        }
         columns.push(column);
     }
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));

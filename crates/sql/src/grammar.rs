@@ -56,6 +56,10 @@ impl Dialect for Grammar {
         Some(right.map(|right| comparison(Box::new(left.clone()), Box::new(right))))
     }
 
+    fn supports_numeric_literal_underscores(&self) -> bool {
+        true
+    }
+
     fn supports_order_by_all(&self) -> bool {
         true
     }

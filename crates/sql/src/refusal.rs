@@ -14,8 +14,8 @@ pub type Result<T, E = Refusal> = std::result::Result<T, E>;
 
 const MOST_CHARS: usize = 600;
 const SUBQUERY: &str = "this subquery cannot be turned into a join. One that refers to the outer row may do so only in \
-    its WHERE, and if it gives a value it must be an aggregate over rows matched with =. Use arg_max(value, key) in \
-    place of ORDER BY ... LIMIT 1, or write a JOIN";
+    its WHERE, not under a window or an OFFSET, and if it gives a value only with =. Write a JOIN with GROUP BY or QUALIFY, \
+    or use a window";
 const UNSUPPORTED: &str = "this use of SQL is not supported. Compute the part in a WITH step of its own, or see the SQL \
     page of the docs for another way to write it";
 
@@ -173,6 +173,8 @@ fn of_missing_feature(message: &str) -> String {
         .any(|word| message.contains(word))
     {
         SUBQUERY.into()
+    } else if message.contains("Conflicting ordering") {
+        "two string_agg() calls have different orders. Write one as array_to_string(array_agg(text ORDER BY key), separator)".into()
     } else if message.contains(" {") || message.contains("Physical plan") {
         UNSUPPORTED.into()
     } else {

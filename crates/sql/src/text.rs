@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use datafusion::sql::sqlparser::ast::{
     self, DataType, Expr, TypedString, Visit, VisitMut, Visitor, visit_expressions_mut,
 };
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Whitespace};
 use lakewright_project::Value;
 
 use crate::grammar::{Grammar, tokens};
@@ -100,7 +101,8 @@ fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>> {
             limits.bytes >> 10
         )));
     }
-    let tokens = tokens(sql)?;
+    let mut tokens = tokens(sql)?;
+    drop_materialized(&mut tokens);
     let is_word = |token: &Token| {
         !matches!(
             token,
@@ -114,6 +116,26 @@ fn parser(sql: &str, limits: Limits) -> Result<Parser<'static>> {
         )));
     }
     Ok(Parser::new(&Grammar).with_tokens_with_locations(tokens))
+}
+
+/// `WITH step AS [NOT] MATERIALIZED (...)` is a hint that only PostgreSQL's dialect reads.
+fn drop_materialized(tokens: &mut [TokenWithSpan]) {
+    let words = Vec::from_iter(
+        (0..tokens.len()).filter(|at| !matches!(tokens[*at].token, Token::Whitespace(_))),
+    );
+    let is = |token: &TokenWithSpan, keyword| matches!(&token.token, Token::Word(word) if word.keyword == keyword);
+    for four in words.windows(4) {
+        let [first, second, hint, bracket] = [0, 1, 2, 3].map(|place| &tokens[four[place]]);
+        let is_negated = is(first, Keyword::AS) && is(second, Keyword::NOT);
+        if is(hint, Keyword::MATERIALIZED)
+            && bracket.token == Token::LParen
+            && (is_negated || is(second, Keyword::AS))
+        {
+            for at in &four[if is_negated { 1 } else { 2 }..3] {
+                tokens[*at].token = Token::Whitespace(Whitespace::Space);
+            }
+        }
+    }
 }
 
 pub(crate) fn check_nesting<T: Visit>(tree: T) -> Result<T> {

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, Int64Array, TimestampMicrosecondArray};
 use arrow::compute::cast;
 use arrow::datatypes::{
-    DataType, IntervalMonthDayNano, IntervalMonthDayNanoType, TimeUnit, TimestampMicrosecondType,
+    DataType, DurationMicrosecondType, IntervalMonthDayNano, IntervalMonthDayNanoType, TimeUnit,
+    TimestampMicrosecondType,
 };
 use chrono::{DateTime, Datelike, Months, NaiveDateTime};
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
@@ -35,7 +36,7 @@ pub(super) fn all() -> Vec<Function> {
     let completed = distance("date_sub", |arguments| {
         distances(arguments, Unit::completed)
     });
-    vec![crossed, completed, TRUNCATE, TIME_BUCKET]
+    vec![crossed, completed, TRUNCATE, TIME_BUCKET, PART_OF_A_DAY]
 }
 
 /// The timestamp type that a date, a timestamp or its text is worked on as.
@@ -194,6 +195,21 @@ pub(crate) const TRUNCATE: Function = Function {
                 truncated.with_data_type(times[0].data_type().clone()),
             ))
         })
+    }),
+};
+
+/// What a duration has beyond whole days, as an interval.
+pub(crate) const PART_OF_A_DAY: Function = Function {
+    name: "_part_of_a_day",
+    takes: "a duration",
+    types: |_| Some((vec![DataType::Duration(TimeUnit::Microsecond)], INTERVAL)),
+    kernel: Kernel::Rows(|lengths| {
+        let rest = |micros| IntervalMonthDayNano::new(0, 0, micros % DAY * 1000);
+        Ok(Arc::new(
+            lengths[0]
+                .as_primitive::<DurationMicrosecondType>()
+                .unary::<_, IntervalMonthDayNanoType>(rest),
+        ))
     }),
 };
 

@@ -7,6 +7,7 @@ mod cleaning;
 mod frames;
 pub(crate) mod instants;
 pub(crate) mod numbers;
+mod nvl;
 mod scalar;
 mod sums;
 mod text;
@@ -42,6 +43,7 @@ pub fn scalar_functions() -> Vec<ScalarUDF> {
         text::all(),
     ];
     (ours.into_iter().flatten().map(ScalarUDF::from))
+        .chain([nvl::Nvl::new().into()])
         .chain(cleaning::all())
         .chain(utc::functions())
         .chain(json.map(Arc::unwrap_or_clone))

@@ -6,11 +6,11 @@ use arrow::array::{Array, ArrayRef, AsArray, Datum, IntervalMonthDayNanoArray, U
 use arrow::compute::kernels::numeric;
 use arrow::compute::{SortOptions, partition, sort_to_indices, take, try_binary};
 use arrow::datatypes::{
-    DataType, Float32Type, Float64Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
+    DataType, Float32Type, Float64Type, Int64Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
     IntervalUnit,
 };
 use arrow::error::ArrowError;
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::physical_expr_common::datum;
 
@@ -22,6 +22,9 @@ pub(super) fn all() -> Vec<Function> {
         SUBTRACT,
         MULTIPLY,
         CANONICAL,
+        OPAQUE,
+        ONLY_VALUE,
+        INTERVAL_MICROS,
         SCALE_INTERVAL,
         LIST_MODE,
     ]
@@ -105,6 +108,53 @@ pub fn canonical(column: &ArrayRef) -> ArrayRef {
         _ => column.clone(),
     }
 }
+
+/// Its argument, where the optimiser does not look.
+pub(crate) const OPAQUE: Function = Function {
+    name: "_opaque",
+    takes: "a value",
+    types: |given| Some((given.to_vec(), given.first()?.clone())),
+    kernel: Kernel::Operator(|value| Ok(value[0].clone())),
+};
+
+/// The value of a subquery, given how many rows it has.
+pub(crate) const ONLY_VALUE: Function = Function {
+    name: "_only_value",
+    takes: "a value and a count",
+    types: |given| {
+        Some((
+            vec![given.first()?.clone(), DataType::Int64],
+            given[0].clone(),
+        ))
+    },
+    kernel: Kernel::Rows(
+        |pair| match arrow::compute::max(pair[1].as_primitive::<Int64Type>()) {
+            Some(rows @ 2..) => exec_err!(
+                "a subquery that gives one value found {rows} rows. Add ORDER BY ... LIMIT 1, or use an aggregate"
+            ),
+            _ => Ok(pair[0].clone()),
+        },
+    ),
+};
+
+/// An interval's length, with months of 30 days.
+pub(crate) const INTERVAL_MICROS: Function = Function {
+    name: "_interval_micros",
+    takes: "an interval",
+    types: |_| Some((vec![INTERVAL], DataType::Int64)),
+    kernel: Kernel::Rows(|intervals| {
+        let micros = |length: IntervalMonthDayNano| {
+            let days = i64::from(length.months) * 30 + i64::from(length.days);
+            days.saturating_mul(86_400_000_000)
+                .saturating_add(length.nanoseconds / 1000)
+        };
+        Ok(Arc::new(
+            intervals[0]
+                .as_primitive::<IntervalMonthDayNanoType>()
+                .unary::<_, Int64Type>(micros),
+        ))
+    }),
+};
 
 pub(super) const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 

@@ -113,7 +113,7 @@ fn select(select: &mut Select, order_by: &mut Option<OrderBy>, scope: &mut Scope
     }
     scope.outer.pop();
 
-    if using::is_in(&from) || wildcard::renames(select) {
+    if using::is_in(&from) || wildcard::has_options(select) {
         let columns = using::resolve(&mut from, select, order_by, scope)?;
         wildcard::expand(select, &columns)?;
     }

@@ -10,9 +10,10 @@ use super::scope::Column;
 use crate::refusal::{Refusal, Result};
 use crate::syntax::template::{name_of, named};
 
-pub(super) fn renames(select: &Select) -> bool {
-    let renames = |item: &SelectItem| matches!(item, SelectItem::Wildcard(options) if options.opt_rename.is_some());
-    select.projection.iter().any(renames)
+/// DataFusion lacks `RENAME`, and passes over `ILIKE` and the `REPLACE` of a column that is not there.
+pub(super) fn has_options(select: &Select) -> bool {
+    let has_some = |item: &SelectItem| matches!(item, SelectItem::Wildcard(options) if options.opt_rename.is_some() || options.opt_replace.is_some() || options.opt_ilike.is_some());
+    select.projection.iter().any(has_some)
 }
 
 pub(super) fn expand(select: &mut Select, columns: &[Column]) -> Result<()> {

@@ -5,9 +5,14 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, SkipType, scalar_subquery};
+use datafusion::functions_aggregate::expr_fn::{count, first_value};
+use datafusion::logical_expr::{
+    FetchType, LogicalPlan, LogicalPlanBuilder, SkipType, scalar_subquery,
+};
 use datafusion::prelude::{Expr, lit};
 
+use super::columns;
+use crate::functions::numbers::ONLY_VALUE;
 use crate::plans::has_subtotals;
 use crate::refusal::Refusal;
 
@@ -89,4 +94,51 @@ pub(super) fn has_its_one_row(rows: &LogicalPlan) -> Result<Option<Expr>> {
             }
         },
     )
+}
+
+/// A correlated lookup of one row's value, or with `LIMIT 1` of the first's. DataFusion can join only an aggregate.
+pub(super) fn as_aggregate(lookup: &LogicalPlan) -> Result<Option<Expr>> {
+    let (rows, is_limited) = match lookup {
+        LogicalPlan::Limit(limit)
+            if matches!(limit.get_fetch_type()?, FetchType::Literal(Some(1))) =>
+        {
+            (limit.input.as_ref(), true)
+        }
+        rows => (rows, false),
+    };
+    let merges_rows = |step: &LogicalPlan| {
+        Ok(
+            matches!(step, LogicalPlan::Aggregate(_) | LogicalPlan::Limit(_))
+                && is_correlated(step),
+        )
+    };
+    if !is_correlated(rows) || rows.schema().fields().len() != 1 || rows.exists(merges_rows)? {
+        return Ok(None);
+    }
+    let (value, rows) = match rows {
+        LogicalPlan::Projection(projection) => (
+            projection.expr[0].clone().unalias(),
+            projection.input.as_ref(),
+        ),
+        rows => (columns(rows.schema()).remove(0), rows),
+    };
+    let (order, rows) = match rows {
+        LogicalPlan::Sort(sort) => (sort.expr.clone(), sort.input.as_ref()),
+        rows => (Vec::new(), rows),
+    };
+    let over_the_rows = |aggregate: Expr| {
+        let total =
+            LogicalPlanBuilder::from(rows.clone()).aggregate(Vec::<Expr>::new(), [aggregate])?;
+        let result = columns(total.schema());
+        total
+            .project(result)?
+            .build()
+            .map(|plan| scalar_subquery(Arc::new(plan)))
+    };
+    let first = over_the_rows(first_value(value, order))?;
+    Ok(Some(if is_limited {
+        first
+    } else {
+        ONLY_VALUE.call(vec![first, over_the_rows(count(lit(1)))?])
+    }))
 }

@@ -5,7 +5,9 @@ use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::ExprSchemable;
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
 use datafusion::prelude::{Expr, cast, lit};
-use datafusion::sql::sqlparser::ast::BinaryOperator::{Divide, Minus, Multiply, Plus};
+use datafusion::sql::sqlparser::ast::BinaryOperator::{
+    Divide, Minus, Multiply, Plus, StringConcat,
+};
 
 use crate::functions::numbers::SCALE_INTERVAL;
 
@@ -19,7 +21,7 @@ impl ExprPlanner for Intervals {
         rows: &DFSchema,
     ) -> Result<PlannerResult<RawBinaryExpr>> {
         use DataType::{Date32, Duration, Float64, Int64, Interval, Timestamp, UInt64};
-        if !matches!(raw.op, Plus | Minus | Multiply | Divide) {
+        if !matches!(raw.op, Plus | Minus | Multiply | Divide | StringConcat) {
             return Ok(PlannerResult::Original(raw));
         }
         // An unknown name is reported later, with its place.
@@ -51,6 +53,9 @@ impl ExprPlanner for Intervals {
             }
             (Interval(_) | Duration(_), Plus, Date32) if !is_whole_days(&raw.left, rows) => {
                 raw.right = midnight(raw.right)
+            }
+            (a, StringConcat, b) if a.is_numeric() && b.is_numeric() => {
+                raw.left = cast(raw.left, DataType::Utf8)
             }
             // Ranks are unsigned.
             (UInt64, Minus, UInt64) => {

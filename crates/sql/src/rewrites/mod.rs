@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod calls;
+mod comparisons;
 mod correlation;
 mod intervals;
 mod lateral;
@@ -47,14 +48,20 @@ impl AnalyzerRule for TypedRewrites {
 
     fn analyze(&self, plan: LogicalPlan, config: &ConfigOptions) -> Result<LogicalPlan> {
         let coerce = |plan| TypeCoercion::new().analyze(plan, config);
-        let plan = coerce(everywhere(plan, calls::rewrite)?.data)?;
+        let plan = coerce(
+            everywhere(plan, |part, rows| {
+                calls::rewrite(part, rows)?
+                    .transform_data(|part| comparisons::measure_alike(part, rows))
+            })?
+            .data,
+        )?;
         let narrowed = microseconds::narrow(plan)?;
         let plan = if narrowed.transformed {
             coerce(narrowed.data)?
         } else {
             narrowed.data
         };
-        arithmetic::make_exact(plan)
+        arithmetic::make_exact(everywhere(plan, comparisons::shield)?.data)
     }
 }
 

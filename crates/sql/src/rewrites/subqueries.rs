@@ -59,6 +59,7 @@ fn within(whole: Expr, null_is_false: bool, outer: &DFSchema) -> Rewritten {
             let expanded = match (&whole, Comparison::of(&whole)?) {
                 (Expr::Exists(test), _) => correlation::has_its_one_row(&test.subquery.subquery)?
                     .map(|has_row| signed(has_row, test.negated)),
+                (Expr::ScalarSubquery(lookup), _) => correlation::as_aggregate(&lookup.subquery)?,
                 (_, Some(comparison)) => Some(comparison.expanded(null_is_false, outer)?),
                 (_, None) => None,
             };

@@ -5,9 +5,9 @@ use std::ops::ControlFlow;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::Volatility;
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
-    FunctionArguments, Ident, ObjectName, Visit, WindowType, visit_expressions,
-    visit_expressions_mut,
+    BinaryOperator, DuplicateTreatment, Expr, Function, FunctionArg, FunctionArgExpr,
+    FunctionArgumentClause, FunctionArguments, Ident, NullTreatment, ObjectName, Visit, WindowType,
+    visit_expressions, visit_expressions_mut,
 };
 
 use super::json;
@@ -89,6 +89,9 @@ pub(super) fn expand(call: &mut Function, session: &SessionState) -> Result<Opti
             ("dateadd" | "date_add" | "timestampadd", [unit, count, moment]) => {
                 Some(date_add(unit, count, moment)?)
             }
+            ("lag" | "lead", [_, _, default]) if !is_constant(default) => {
+                return with_computed_default(call, default).map(Some);
+            }
             _ => json::expand(&name, &arguments)?,
         };
         if special.is_some() {
@@ -107,6 +110,13 @@ pub(super) fn expand(call: &mut Function, session: &SessionState) -> Result<Opti
         }
     }
 
+    if matches!(&call.args, FunctionArguments::List(list) if list.duplicate_treatment == Some(DuplicateTreatment::Distinct))
+        && arguments(call).is_none()
+    {
+        return Err(Refusal::new(format!(
+            "{name}(DISTINCT *) is not supported. Count the rows of a SELECT DISTINCT"
+        )));
+    }
     if session.scalar_functions().contains_key(&name) {
         check_plain(&name, call)?;
     } else if !real_names(session).any(|known| known == name) {
@@ -205,6 +215,36 @@ fn date_add(unit: &Expr, count: &Expr, moment: &Expr) -> Result<Expr> {
         }
     };
     template::expression(&format!("$1 + $2 * INTERVAL '{one}'"), &[moment, count])
+}
+
+fn is_constant(value: &Expr) -> bool {
+    visit_expressions(value, |part| {
+        template::column_name(part).map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+    })
+    .is_continue()
+}
+
+/// `lag(value, offset, default)`, where DataFusion takes only a constant default.
+fn with_computed_default(call: &Function, default: &Expr) -> Result<Expr> {
+    let shifted = |value: Option<Expr>| {
+        let mut call = call.clone();
+        if let FunctionArguments::List(list) = &mut call.args {
+            list.args.pop();
+            if let Some(value) = value {
+                list.args[0] = FunctionArg::Unnamed(value.into());
+            }
+        }
+        Expr::Function(call)
+    };
+    // Which of the rows count depends on the value under IGNORE NULLS, so the mark must be null where that is.
+    let ignoring = FunctionArgumentClause::IgnoreOrRespectNulls(NullTreatment::IgnoreNulls);
+    let ignores_nulls = call.null_treatment == Some(NullTreatment::IgnoreNulls)
+        || matches!(&call.args, FunctionArguments::List(list) if list.clauses.contains(&ignoring));
+    let mark = shifted((!ignores_nulls).then(|| template::number(1)));
+    template::expression(
+        "CASE WHEN $1 IS NULL THEN $2 ELSE $3 END",
+        &[&mark, default, &shifted(None)],
+    )
 }
 
 /// `WITHIN GROUP (ORDER BY x)` gives some aggregates their order, and others their argument.

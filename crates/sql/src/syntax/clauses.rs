@@ -5,7 +5,7 @@ use std::mem;
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, FunctionArg, FunctionArgExpr, GroupByExpr, GroupByWithModifier, Ident, Join,
+    Distinct, Expr, FunctionArg, FunctionArgExpr, GroupByExpr, GroupByWithModifier, Ident, Join,
     JoinConstraint, JoinOperator, LateralView, LimitClause, OrderByExpr, OrderByKind, Query,
     Select, SelectFlavor, SelectItem, SetExpr, Spanned, TableFactor, TopQuantity, Value,
     visit_expressions,
@@ -127,7 +127,7 @@ pub(super) fn select(select: &mut Select) -> Result<()> {
     let Select {
         select_token,
         optimizer_hints: _,
-        distinct: _,
+        distinct,
         select_modifiers: _,
         top,
         top_before_distinct: _,
@@ -185,7 +185,20 @@ pub(super) fn select(select: &mut Select) -> Result<()> {
         *projection = template::star();
     }
     projection.iter_mut().for_each(keep_heading);
+    if let Some(Distinct::On(keys)) = distinct {
+        keys.iter_mut()
+            .try_for_each(|key| by_position(key, projection))?;
+    }
     subtotals(group_by).map_err(|refusal| refusal.or_at(&select_token.0))?;
+    if let GroupByExpr::Expressions(keys, _) = group_by {
+        for key in keys {
+            if let Expr::Rollup(sets) | Expr::Cube(sets) | Expr::GroupingSets(sets) = key {
+                sets.iter_mut()
+                    .flatten()
+                    .try_for_each(|key| by_position(key, projection))?;
+            }
+        }
+    }
     for view in mem::take(lateral_views) {
         let join = lateral_view(view)?;
         let table = from
@@ -196,6 +209,32 @@ pub(super) fn select(select: &mut Select) -> Result<()> {
     from.iter_mut()
         .flat_map(|table| &mut table.joins)
         .try_for_each(join)
+}
+
+/// Puts a select item in place of its number, where DataFusion would take that for a constant.
+fn by_position(key: &mut Expr, items: &[SelectItem]) -> Result<()> {
+    let Some(position) = matches!(key, Expr::Value(_))
+        .then(|| key.to_string().parse::<usize>().ok())
+        .flatten()
+    else {
+        return Ok(());
+    };
+    *key = match items
+        .get(..position)
+        .filter(|items| !items.iter().any(is_wildcard))
+        .and_then(<[_]>::last)
+    {
+        Some(SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. }) => {
+            expr.clone()
+        }
+        _ => {
+            return Err(Refusal::at(
+                key,
+                format!("no column can be told by the number {position} here. Write its name"),
+            ));
+        }
+    };
+    Ok(())
 }
 
 /// A column without a name is headed by what was written, and not by what a macro makes of it.

@@ -122,6 +122,12 @@ pub(super) fn respell(whole: &mut Expr, session: &SessionState) -> Result<()> {
             respell_type(data_type);
             return Ok(());
         }
+        Expr::Value(literal) => {
+            if let Value::Number(digits, _) = &mut literal.value {
+                digits.retain(|digit| digit != '_');
+            }
+            return Ok(());
+        }
         // DataFusion plans the items of a literal with no outer row in sight.
         Expr::Array(list) => calls::call("make_array", mem::take(&mut list.elem)),
         Expr::Collate { .. } => {

@@ -89,11 +89,13 @@ pub(super) const MACROS: &[(&str, usize, &str)] = &[
     ("approx_count_distinct", 1, "approx_distinct($1)"),
 ];
 
-/// In place of those above under `OVER`, where an aggregate can have no `ORDER BY`.
+/// In place of those above under `OVER`, where an aggregate can have no `ORDER BY`, and not all can slide.
 #[rustfmt::skip]
 pub(super) const WINDOW_MACROS: &[(&str, usize, &str)] = &[
     ("arg_max argmax max_by", 2, "get_field(max(struct($2, $1)) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL), 'c1')"),
     ("arg_min argmin min_by", 2, "get_field(min(struct($2, $1)) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL), 'c1')"),
+    ("bool_or", 1, "max(CAST($1 AS BOOLEAN))"),
+    ("bool_and every", 1, "min(CAST($1 AS BOOLEAN))"),
 ];
 
 /// Functions of other dialects that we lack, and what to write.

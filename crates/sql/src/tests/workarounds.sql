@@ -6,6 +6,9 @@ SELECT id FROM s WHERE paid IS DISTINCT FROM true AND id > 5
 SELECT id FROM t WHERE id > 2 AND k IS NOT DISTINCT FROM 'c' OR k = 'a'
 => 1; 3
 
+SELECT 1_000 + n FROM s WHERE n = 5
+=> 1005
+
 -- session: enable_subquery_sort_elimination
 SELECT n FROM (SELECT n FROM s ORDER BY n) LIMIT 1
 => 5
@@ -22,6 +25,9 @@ SELECT r, sum(n) FROM s GROUP BY r WITH ROLLUP
 SELECT n FROM s ORDER BY n OFFSET 1 ROW FETCH FIRST 1 ROW ONLY
 => 10
 
+SELECT DISTINCT ON (1) r FROM s
+=> north; south
+
 -- syntax/windows
 SELECT n, sum(n) OVER (w ORDER BY n) FROM s WINDOW w AS (PARTITION BY r)
 => 10,10; 20,30; 5,5
@@ -29,6 +35,11 @@ SELECT n, sum(n) OVER (w ORDER BY n) FROM s WINDOW w AS (PARTITION BY r)
 -- syntax/calls
 SELECT abs(sum(n)) FILTER (WHERE paid) FROM s
 => line 1: Put that on the aggregate
+
+SELECT count(DISTINCT *) FROM s
+=> line 1: SELECT DISTINCT
+SELECT n - lag(n, 1, n) OVER (ORDER BY n) FROM s
+=> 0; 10; 5
 
 -- syntax/similar
 SELECT r FROM s WHERE r SIMILAR TO 's%'
@@ -72,6 +83,23 @@ SELECT to_char(ts, 'Month') FROM s
 SELECT length([id, n]) FROM s WHERE id = 2
 => 2
 
+SELECT round(price, 1) > price FROM (SELECT CAST(n / 7.0 AS DECIMAL(9, 2)) AS price FROM s)
+=> false; false; true
+SELECT extract(hour FROM ts - d), extract(minute FROM ts - d), extract(day FROM ts - d) FROM s WHERE n = 10
+=> 2,30,30
+
+-- rewrites/comparisons
+SELECT ts - d > INTERVAL '1 day', ts - d BETWEEN INTERVAL '1 month' AND INTERVAL '31 days' FROM s WHERE n = 10
+=> true,true
+SELECT 1 / x > CAST(n AS DECIMAL(9, 2)) FROM s
+=> false; false; true
+SELECT n FROM s WHERE CAST(CAST(x AS DECIMAL(9, 2)) AS BIGINT) = 1
+=> 10
+SELECT k FROM t WHERE id IN (1, 3) AND id NOT IN (1, NULL)
+=>
+SELECT k FROM t WHERE NOT (id IN (1, 2) AND id IN (3, 4))
+=> a; c
+
 -- rewrites/set_operations
 SELECT id FROM s EXCEPT ALL SELECT id FROM t
 => 1; 2
@@ -93,7 +121,10 @@ SELECT id FROM a WHERE EXISTS (SELECT 1 FROM s WHERE s.id = a.id HAVING count(*)
 => 4
 SELECT id FROM a
 WHERE EXISTS (SELECT 1 FROM s WHERE s.id = a.id LIMIT 1 OFFSET 1)
-=> line 2: write a JOIN
+=> line 2: Write a JOIN
+
+SELECT id, (SELECT r FROM s WHERE s.id = a.id), (SELECT n FROM s WHERE s.id = a.id - 1 ORDER BY x LIMIT 1) AS least FROM a
+=> 2,south,20; 4,null,null
 
 -- rewrites/marks
 SELECT id, EXISTS (SELECT 1 FROM s WHERE s.id = a.id), id IN (SELECT id FROM t) FROM a
@@ -140,6 +171,10 @@ SELECT min(v), max(v) FROM (SELECT CAST(column1 AS DOUBLE) AS v, 1 + 0 * random(
 => 1.0,NaN
 SELECT r, max(-1 / (x * 0)) FROM s GROUP BY r
 => north,-inf; south,-inf
+
+-- functions/nvl
+SELECT ifnull(d, DATE '2000-01-01') + 1, nvl(n, 'none') FROM s WHERE n = 5
+=> 2000-01-02,5
 
 -- functions/sums
 SELECT sum(big) FROM far, a
