@@ -130,8 +130,7 @@ impl Compiler {
             .filter(|input| traits(input).by_date)
             .cloned()
             .collect();
-        let optimized = session.optimize(&plan)?;
-        sql::check_runnable(&session, &optimized).await?;
+        let optimized = sql::rehearse(&session, &plan).await?;
         let mut by_date = tables_read_by_date(&optimized, dated)?;
         if lakewright_lake::partition_index(&schema).is_none() {
             by_date.clear();

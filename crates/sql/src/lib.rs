@@ -24,7 +24,7 @@ pub use functions::numbers::canonical;
 pub use functions::{aggregate_functions, mended, scalar_functions};
 pub use names::Unasked;
 pub use operators::doubles::with_canonical_doubles;
-pub use planning::{check_runnable, plan, plan_expression};
+pub use planning::{plan, plan_expression, rehearse};
 pub use plans::{bind, has_subtotals, scans_of, table_name, unaliased};
 pub use refusal::Refusal;
 pub use session::{execute, register, session};

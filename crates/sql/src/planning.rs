@@ -1,8 +1,8 @@
 //! From a syntax tree to a logical plan that gives the right answer, or to a refusal.
 
 use arrow::array::new_null_array;
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, DataFusionError, SchemaError};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{ExprSchemable, LogicalPlan, ScalarFunctionArgs};
@@ -25,6 +25,29 @@ pub async fn plan(
     unasked: Unasked,
 ) -> Result<LogicalPlan> {
     syntax::respell(&mut statement, session)?;
+    match plan_respelt(session, statement.clone(), unasked).await {
+        // Only then, since it changes the headings of columns that have no name.
+        Err(clash) if clash.is_a_clash_of_names() => {
+            syntax::name_casts(&mut statement);
+            plan_respelt(session, statement, unasked)
+                .await
+                .map_err(|other| {
+                    if other.is_a_clash_of_names() {
+                        clash
+                    } else {
+                        other
+                    }
+                })
+        }
+        outcome => outcome,
+    }
+}
+
+async fn plan_respelt(
+    session: &SessionState,
+    mut statement: ast::Statement,
+    unasked: Unasked,
+) -> Result<LogicalPlan> {
     names::resolve(&mut statement, session, unasked)?;
     let statement = Statement::Statement(Box::new(statement));
     Ok(rewrites::restructure(
@@ -42,8 +65,18 @@ pub fn plan_expression(
     Ok(session.create_logical_expr_from_sql_expr(ExprWithAlias { expr, alias: None }, rows)?)
 }
 
-/// Meets now the refusals that DataFusion would leave until an optimised plan runs.
-pub async fn check_runnable(session: &SessionState, optimized: &LogicalPlan) -> Result<()> {
+/// The optimised plan, once it has met the refusals that DataFusion would leave until it runs.
+pub async fn rehearse(session: &SessionState, plan: &LogicalPlan) -> Result<LogicalPlan> {
+    // Every name has been found already, so one that is missing was lost in making a join of a subquery.
+    let lost_name = |error: DataFusionError| match error.find_root() {
+        DataFusionError::SchemaError(cause, _)
+            if matches!(**cause, SchemaError::FieldNotFound { .. }) =>
+        {
+            Refusal::of_subquery()
+        }
+        _ => error,
+    };
+    let optimized = session.optimize(plan).map_err(lost_name)?;
     optimized.apply_with_subqueries(|node| {
         let rows = merge_schema(&node.inputs());
         node.apply_expressions(|whole| {
@@ -53,12 +86,15 @@ pub async fn check_runnable(session: &SessionState, optimized: &LogicalPlan) -> 
         })
     })?;
     let planner = session.query_planner();
-    let physical = planner.create_physical_plan(optimized, session).await?;
+    let physical = planner
+        .create_physical_plan(&optimized, session)
+        .await
+        .map_err(lost_name)?;
     physical.apply(|node| {
         check_accumulators(node.as_ref())?;
         Ok(TreeNodeRecursion::Continue)
     })?;
-    Ok(())
+    Ok(optimized)
 }
 
 /// Calls a function that takes a unit, a zone or a pattern, with its constants and otherwise nulls.

@@ -89,6 +89,12 @@ impl Refusal {
             .map_or(1, |token| token.span.start.line)
     }
 
+    pub(crate) fn is_a_clash_of_names(&self) -> bool {
+        ["unique expression names", "contains duplicate"]
+            .iter()
+            .any(|words| self.message.contains(words))
+    }
+
     pub(crate) fn of_subquery() -> DataFusionError {
         Self::new(SUBQUERY).into()
     }
@@ -173,8 +179,6 @@ fn of_missing_feature(message: &str) -> String {
         .any(|word| message.contains(word))
     {
         SUBQUERY.into()
-    } else if message.contains("Conflicting ordering") {
-        "two string_agg() calls have different orders. Write one as array_to_string(array_agg(text ORDER BY key), separator)".into()
     } else if message.contains(" {") || message.contains("Physical plan") {
         UNSUPPORTED.into()
     } else {

@@ -7,7 +7,7 @@ use arrow::datatypes::{
     ArrowNativeTypeOp, ArrowPrimitiveType, DataType, FieldRef, Float32Type, Float64Type,
 };
 use datafusion::common::Result;
-use datafusion::functions_aggregate::{average, min_max, stddev, sum, variance};
+use datafusion::functions_aggregate::{average, min_max, stddev, string_agg, sum, variance};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
@@ -30,6 +30,7 @@ pub fn aggregate_functions() -> Vec<AggregateUDF> {
         stddev::stddev_pop_udaf(),
         variance::var_samp_udaf(),
         variance::var_pop_udaf(),
+        string_agg::string_agg_udaf(),
     ];
     built_in.map(mended).into()
 }
@@ -43,6 +44,11 @@ pub fn mended(built_in: Arc<AggregateUDF>) -> AggregateUDF {
 struct Mended(Arc<dyn AggregateUDFImpl>);
 
 impl Mended {
+    /// DataFusion has the input sorted for `string_agg` too, and so allows a query only one order.
+    fn sorts_for_itself(&self) -> bool {
+        self.name() == "string_agg"
+    }
+
     fn sums_integers(&self, call: &AccumulatorArgs) -> bool {
         self.name() == "sum" && *call.return_type() == DataType::Int64
     }
@@ -88,6 +94,27 @@ impl AggregateUDFImpl for Mended {
         })
     }
 
+    fn order_sensitivity(&self) -> AggregateOrderSensitivity {
+        match self.sorts_for_itself() {
+            true => AggregateOrderSensitivity::Beneficial,
+            false => self.0.order_sensitivity(),
+        }
+    }
+
+    fn with_beneficial_ordering(
+        self: Arc<Self>,
+        _: bool,
+    ) -> Result<Option<Arc<dyn AggregateUDFImpl>>> {
+        Ok(self.sorts_for_itself().then_some(self))
+    }
+
+    fn reverse_expr(&self) -> ReversedUDAF {
+        match self.sorts_for_itself() {
+            true => ReversedUDAF::NotSupported,
+            false => self.0.reverse_expr(),
+        }
+    }
+
     fn name(&self) -> &str {
         self.0.name()
     }
@@ -114,14 +141,6 @@ impl AggregateUDFImpl for Mended {
 
     fn groups_accumulator_supported(&self, call: AccumulatorArgs) -> bool {
         self.0.groups_accumulator_supported(call)
-    }
-
-    fn order_sensitivity(&self) -> AggregateOrderSensitivity {
-        self.0.order_sensitivity()
-    }
-
-    fn reverse_expr(&self) -> ReversedUDAF {
-        self.0.reverse_expr()
     }
 
     fn is_descending(&self) -> Option<bool> {

@@ -109,7 +109,7 @@ pub fn canonical(column: &ArrayRef) -> ArrayRef {
     }
 }
 
-/// Its argument, where the optimiser does not look.
+/// Its first argument, where the optimiser does not look. Any other only sets the call's name apart.
 pub(crate) const OPAQUE: Function = Function {
     name: "_opaque",
     takes: "a value",

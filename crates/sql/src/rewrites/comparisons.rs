@@ -6,7 +6,7 @@ use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{BinaryExpr, Cast, ExprSchemable, Operator, TryCast};
 use datafusion::prelude::{Expr, cast, lit};
 
-use super::{Rewritten, replaced};
+use super::{Rewritten, constant_text, replaced};
 use crate::functions::numbers::{INTERVAL_MICROS, OPAQUE};
 
 /// Before casts are put in: has both sides measured on one scale.
@@ -96,6 +96,20 @@ pub(super) fn shield(part: Expr, rows: &DFSchema) -> Rewritten {
                 Box::new(OPAQUE.call(vec![*right.clone()])),
             )))
         }
+        // It would take this for `IS NOT NULL`, which is false and not null for null.
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op:
+                op @ (Operator::RegexMatch
+                | Operator::RegexNotMatch
+                | Operator::RegexIMatch
+                | Operator::RegexNotIMatch),
+            right,
+        }) if constant_text(right) == Some(".*") => Some(Expr::BinaryExpr(BinaryExpr::new(
+            left.clone(),
+            *op,
+            Box::new(cast(lit(".*?"), right.get_type(rows)?)),
+        ))),
         // What an earlier analysis left, and this one has done again within.
         Expr::ScalarFunction(call) if call.name() == OPAQUE.name => Some(call.args[0].clone())
             .filter(

@@ -10,6 +10,7 @@ mod marks;
 mod microseconds;
 mod set_operations;
 mod subqueries;
+mod totals;
 pub(crate) mod utc;
 
 use std::sync::Arc;
@@ -81,6 +82,13 @@ pub(crate) fn optimizer_rules() -> Vec<Arc<dyn OptimizerRule + Send + Sync>> {
         decorrelation.unwrap_or_default(),
         Arc::new(marks::JoinExists),
     );
+    let filters = Arc::new(totals::PushFiltersDownToTotals::default());
+    for rule in rules
+        .iter_mut()
+        .filter(|rule| rule.name() == filters.name())
+    {
+        *rule = filters.clone();
+    }
     rules.push(Arc::new(utc::DivideTimestamps));
     rules
 }

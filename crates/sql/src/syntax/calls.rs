@@ -89,7 +89,7 @@ pub(super) fn expand(call: &mut Function, session: &SessionState) -> Result<Opti
             ("dateadd" | "date_add" | "timestampadd", [unit, count, moment]) => {
                 Some(date_add(unit, count, moment)?)
             }
-            ("lag" | "lead", [_, _, default]) if !is_constant(default) => {
+            ("lag" | "lead", [_, _, default]) if !fits_as_a_constant(default) => {
                 return with_computed_default(call, default).map(Some);
             }
             _ => json::expand(&name, &arguments)?,
@@ -217,11 +217,18 @@ fn date_add(unit: &Expr, count: &Expr, moment: &Expr) -> Result<Expr> {
     template::expression(&format!("$1 + $2 * INTERVAL '{one}'"), &[moment, count])
 }
 
-fn is_constant(value: &Expr) -> bool {
-    visit_expressions(value, |part| {
-        template::column_name(part).map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
-    })
-    .is_continue()
+/// A fraction might be cut off, since DataFusion gives the default the type of the value.
+fn fits_as_a_constant(value: &Expr) -> bool {
+    let is_a_fraction = value
+        .to_string()
+        .parse::<f64>()
+        .is_ok_and(|number| number.fract() != 0.0);
+    !is_a_fraction
+        && visit_expressions(value, |part| {
+            template::column_name(part)
+                .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+        })
+        .is_continue()
 }
 
 /// `lag(value, offset, default)`, where DataFusion takes only a constant default.
@@ -296,10 +303,11 @@ fn check_plain(name: &str, call: &Function) -> Result<()> {
     if has_inner_clause
         || call.filter.is_some()
         || call.over.is_some()
+        || call.null_treatment.is_some()
         || !call.within_group.is_empty()
     {
         return Err(Refusal::new(format!(
-            "{name}() works on one row, so it takes no DISTINCT, ORDER BY, FILTER or OVER. Put that on the aggregate inside it"
+            "{name}() works on one row, so it takes no DISTINCT, ORDER BY, FILTER, IGNORE NULLS or OVER. Put that on the aggregate inside it"
         )));
     }
     Ok(())

@@ -1,15 +1,18 @@
 //! Operators, casts and literals.
 
 use std::mem;
+use std::ops::ControlFlow;
 
 use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
-    BinaryOperator, DataType, ExactNumberInfo, Expr, Ident, Interval, Query, SelectItem,
-    TimezoneInfo, TypedString, UnaryOperator, Value,
+    AccessExpr, BinaryOperator, DataType, ExactNumberInfo, Expr, Ident, Interval, Query,
+    SelectItem, SetExpr, Subscript, TimezoneInfo, TypedString, UnaryOperator, Value, VisitMut,
+    visit_expressions_mut,
 };
 
 use super::template::{self, binary, expression, joined};
 use super::{calls, json, similar};
+use crate::functions::numbers::OPAQUE;
 use crate::refusal::{Refusal, Result};
 
 /// The name of the table that [`as_rows`] reads.
@@ -128,6 +131,14 @@ pub(super) fn respell(whole: &mut Expr, session: &SessionState) -> Result<()> {
             }
             return Ok(());
         }
+        // DataFusion would make this `nth_value`, of which a query can have only one order.
+        Expr::CompoundFieldAccess { root, access_chain }
+            if let (Expr::Function(list), [AccessExpr::Subscript(Subscript::Index { index })]) =
+                (template::unbracketed(root), access_chain.as_slice())
+                && calls::name(list) == "array_agg" =>
+        {
+            expression("array_element($1, $2)", &[root, index])?
+        }
         // DataFusion plans the items of a literal with no outer row in sight.
         Expr::Array(list) => calls::call("make_array", mem::take(&mut list.elem)),
         Expr::Collate { .. } => {
@@ -198,7 +209,19 @@ fn rows_equal(these: &[Expr], other: &Expr) -> Result<Expr> {
 }
 
 /// The query with its columns in one struct, since the planner lets `IN` have no more. `rewrites::subqueries` unpacks it.
-fn as_rows(query: Box<Query>, width: usize) -> Box<Query> {
+fn as_rows(mut query: Box<Query>, width: usize) -> Box<Query> {
+    if let SetExpr::Select(select) = query.body.as_mut() {
+        // No two columns may have one name.
+        for index in 1..select.projection.len() {
+            if let (earlier, [item @ SelectItem::UnnamedExpr(_), ..]) =
+                select.projection.split_at_mut(index)
+                && earlier.contains(item)
+                && let SelectItem::UnnamedExpr(value) = item
+            {
+                *item = template::named(value.clone(), &format!("_again_{index}"));
+            }
+        }
+    }
     let names: Vec<_> = (0..width)
         .map(|index| Ident::new(format!("_value_{index}")))
         .collect();
@@ -222,4 +245,16 @@ fn respell_type(data_type: &mut DataType) {
         "hugeint" => DataType::Decimal(ExactNumberInfo::PrecisionAndScale(38, 0)),
         _ => return,
     };
+}
+
+/// Has each cast's type count towards the name of its expression. DataFusion leaves it out, and then takes
+/// `min(CAST(t AS DATE))` and `min(t)` for two columns of one name.
+pub(crate) fn name_casts(tree: &mut impl VisitMut) {
+    let _ = visit_expressions_mut(tree, |part| {
+        if let Expr::Cast { data_type, .. } = part {
+            let label = template::text(data_type.to_string());
+            *part = calls::call(OPAQUE.name, vec![part.clone(), label]);
+        }
+        ControlFlow::<()>::Continue(())
+    });
 }

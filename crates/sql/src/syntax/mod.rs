@@ -18,7 +18,7 @@ use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{Expr, Query, Select, TableFactor, VisitMut, VisitorMut};
 
 pub use calls::volatile_function;
-pub(crate) use expressions::PACKED_ROWS;
+pub(crate) use expressions::{PACKED_ROWS, name_casts};
 
 use crate::refusal::{Refusal, Result};
 
@@ -41,6 +41,13 @@ impl VisitorMut for Respelling<'_> {
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<Refusal> {
         flow(clauses::table(table))
+    }
+
+    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Refusal> {
+        if let Expr::Function(call) = expression {
+            windows::claim_null_treatment(call);
+        }
+        ControlFlow::Continue(())
     }
 
     fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Refusal> {

@@ -134,10 +134,17 @@ pub(crate) fn number(number: impl ToString) -> Expr {
     Expr::value(Value::Number(number.to_string(), false))
 }
 
+pub(crate) fn unbracketed(mut expression: &Expr) -> &Expr {
+    while let Expr::Nested(inner) = expression {
+        expression = inner;
+    }
+    expression
+}
+
 pub(crate) fn as_text(expression: &Expr) -> Option<&str> {
-    match expression {
+    match unbracketed(expression) {
         Expr::Value(value) if let Value::SingleQuotedString(text) = &value.value => Some(text),
-        Expr::Nested(inner) => as_text(inner),
+
         _ => None,
     }
 }

@@ -1,16 +1,17 @@
-//! Named windows. DataFusion knows them only in the select list, and passes over the name in `OVER (w ORDER BY x)`.
+//! Clauses of window functions that DataFusion would pass over.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, Ident, NamedWindowDefinition, NamedWindowExpr, Query, VisitMut, VisitorMut, WindowSpec,
-    WindowType,
+    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, NamedWindowDefinition,
+    NamedWindowExpr, Query, VisitMut, VisitorMut, WindowSpec, WindowType,
 };
 
 use super::template::name_of;
 
-/// Writes out each window that is one of `windows`, or is based on one. Subqueries have their own.
+/// Writes out each window that is one of `windows`, or is based on one. DataFusion knows them only in the select list, and
+/// drops the name from `OVER (w ORDER BY x)`. Subqueries have their own.
 pub(super) fn inline(tree: &mut impl VisitMut, windows: &[NamedWindowDefinition]) {
     if !windows.is_empty() {
         let _ = tree.visit(&mut Inlining { windows, depth: 0 });
@@ -79,4 +80,23 @@ fn completed(own: WindowSpec, windows: &[NamedWindowDefinition]) -> Option<Windo
         order_by: [base.order_by, own.order_by].concat(),
         window_frame: own.window_frame.or(base.window_frame),
     })
+}
+
+/// In `lag(upper(x) IGNORE NULLS)` the parser gives the clause to `upper`, which ignores it.
+pub(super) fn claim_null_treatment(call: &mut Function) {
+    let FunctionArguments::List(list) = &mut call.args else {
+        return;
+    };
+    let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(last))) = list.args.last_mut() else {
+        return;
+    };
+    let mut last = last;
+    while let Expr::BinaryOp { right: end, .. } | Expr::UnaryOp { expr: end, .. } = last {
+        last = end;
+    }
+    if let Expr::Function(inner) = last
+        && inner.over.is_none()
+    {
+        call.null_treatment = call.null_treatment.or(inner.null_treatment.take());
+    }
 }

@@ -125,7 +125,7 @@ SELECT (SELECT n FROM s WHERE s.id = t.id) FROM t
 => error: found 2 rows
 WITH m AS MATERIALIZED (FROM s), o AS NOT MATERIALIZED (FROM m) SELECT id || n, bool_or(paid) OVER (ORDER BY n ROWS 1 PRECEDING) FROM o
 => 110,true; 120,true; 25,false
-SELECT lag(date_trunc('year', ts) IGNORE NULLS) OVER (ORDER BY x) FROM s WHERE n > 0
-=> 2024-01-01T00:00:00; null; null
+SELECT lag(date_trunc('year', ts) IGNORE NULLS) OVER (ORDER BY ts) FROM s
+=> 2024-01-01T00:00:00; 2024-01-01T00:00:00; null
 SELECT r, count(*) FROM s GROUP BY ROLLUP (1)
 => north,2; null,3; south,1

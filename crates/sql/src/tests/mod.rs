@@ -33,7 +33,7 @@ async fn ours(sql: &str) -> String {
         let plan = state
             .analyzer()
             .execute_and_check(plan, state.config_options(), |_, _| {})?;
-        check_runnable(&state, &state.optimize(&plan)?).await?;
+        rehearse(&state, &plan).await?;
         Ok::<_, Refusal>(plan)
     };
     match planned.await {

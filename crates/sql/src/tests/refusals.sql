@@ -48,7 +48,7 @@ FROM s PIVOT (sum(n) FOR r IN (ANY))
 SELECT n FROM s ORDER BY n FETCH FIRST 1 ROW WITH TIES
 => line 1: Use QUALIFY
 SELECT id,
-  (SELECT max(n) FROM s WHERE s.id < a.id) FROM a
+  (SELECT max(y) FROM (VALUES (1)) AS v(y) WHERE y < a.id) FROM a
 => line 2: Write a JOIN
 SELECT id,
   string_agg(r, ',') OVER (ORDER BY n ROWS 1 PRECEDING) FROM s
@@ -77,7 +77,5 @@ SELECT yearweek(yearweek(yearweek(yearweek(yearweek(yearweek(yearweek(yearweek(y
 SELECT id + 1 AS next,
   (SELECT count(*) FROM t WHERE t.id = next) FROM a
 => line 2: Compute it in a WITH step first
-SELECT string_agg(r, '' ORDER BY n), string_agg(r, ',' ORDER BY x) FROM s
-=> line 1: array_to_string
 SELECT lag(n, id) OVER (ORDER BY n) FROM s
 => line 1: Literal

@@ -31,6 +31,8 @@ SELECT DISTINCT ON (1) r FROM s
 -- syntax/windows
 SELECT n, sum(n) OVER (w ORDER BY n) FROM s WINDOW w AS (PARTITION BY r)
 => 10,10; 20,30; 5,5
+SELECT n, lag(nullif(x, 0) IGNORE NULLS) OVER (ORDER BY n DESC), last_value(abs(nullif(id, 1)) IGNORE NULLS) OVER (ORDER BY n) FROM s
+=> 10,null,2; 20,null,2; 5,1.5,2
 
 -- syntax/calls
 SELECT abs(sum(n)) FILTER (WHERE paid) FROM s
@@ -54,6 +56,10 @@ SELECT k FROM t WHERE (id, k) NOT IN ((1, 'a'), (7, 'b'))
 => c
 SELECT CAST(ts AT TIME ZONE 'America/New_York' AS TEXT) FROM s WHERE n = 10
 => 2024-02-29T21:30:15
+SELECT (array_agg(n ORDER BY x))[1], (array_agg(n ORDER BY d))[1] FROM s
+=> 20,10
+SELECT min(CAST(x AS BIGINT)) AS whole, min(x) AS least FROM s WHERE x > 0
+=> 1,1.5
 
 -- names/using
 SELECT * FROM t LEFT JOIN a USING (id)
@@ -99,6 +105,8 @@ SELECT k FROM t WHERE id IN (1, 3) AND id NOT IN (1, NULL)
 =>
 SELECT k FROM t WHERE NOT (id IN (1, 2) AND id IN (3, 4))
 => a; c
+SELECT csv ~ '.*' FROM doc
+=> null; true
 
 -- rewrites/set_operations
 SELECT id FROM s EXCEPT ALL SELECT id FROM t
@@ -133,6 +141,12 @@ SELECT id, EXISTS (SELECT 1 FROM s WHERE s.id = a.id), id IN (SELECT id FROM t) 
 -- rewrites/lateral
 SELECT id, part FROM doc CROSS JOIN unnest(string_to_array(csv, ',')) AS u(part)
 => 1,a; 1,b
+
+-- rewrites/totals
+SELECT count(*) FROM s HAVING (SELECT max(id) FROM t) > 9
+=>
+SELECT * FROM (SELECT r, count(*) FROM s GROUP BY ROLLUP (r)) WHERE (SELECT max(id) FROM t) > 9
+=>
 
 -- rewrites/intervals
 SELECT d + n * INTERVAL '1 day' FROM s WHERE n = 10
@@ -171,6 +185,8 @@ SELECT min(v), max(v) FROM (SELECT CAST(column1 AS DOUBLE) AS v, 1 + 0 * random(
 => 1.0,NaN
 SELECT r, max(-1 / (x * 0)) FROM s GROUP BY r
 => north,-inf; south,-inf
+SELECT string_agg(r, '' ORDER BY n), string_agg(r, ',' ORDER BY x) FROM s
+=> southnorthnorth,north,north,south
 
 -- functions/nvl
 SELECT ifnull(d, DATE '2000-01-01') + 1, nvl(n, 'none') FROM s WHERE n = 5
