@@ -295,6 +295,40 @@ fn awkward_sql_and_files_through_compaction_retraction_and_restoring() {
     pair.spread.cli(&["verify"]).success();
 }
 
+/// SQL that Lakewright rewrites, or runs with functions of its own, which an executor has to know too.
+#[rustfmt::skip]
+const REWRITTEN: [(&str, &str); 14] = [
+    ("checked", "SELECT shop, sum(id * 2 + 1) AS total, count_if(id % 2 = 0) AS even FROM source.sales GROUP BY ROLLUP (shop)"),
+    ("chosen", "SELECT shop, arg_max(id, amount) AS best, mode(id % 3) AS usual, max(0.0 / (id % 2)) AS top FROM source.sales GROUP BY 1"),
+    ("dated", "SELECT id, last_day(sold) AS last, datediff('day', sold, DATE '9999-12-31') AS days, strftime(sold, '%Y') AS y, date_trunc('month', sold) AS month FROM source.sales"),
+    ("zoned", "SELECT id, hour(sold AT TIME ZONE 'Asia/Tokyo') AS h, sold + id * INTERVAL '1 day' AS later FROM source.sales"),
+    ("marked", "SELECT id, shop IN (SELECT id FROM source.sales WHERE id < 3) AS low FROM source.sales"),
+    ("not_in", "SELECT id FROM source.sales WHERE id = 0 OR (id, shop) NOT IN (SELECT id, 1 FROM source.sales WHERE id < 30)"),
+    ("copies", "SELECT shop FROM source.sales EXCEPT ALL SELECT id % 3 FROM source.sales WHERE id < 20"),
+    ("parts", "SELECT id, part FROM source.sales CROSS JOIN unnest(split(CAST(amount AS TEXT), '.')) AS p(part)"),
+    ("json", "SELECT id, ('{\"n\": ' || id || '}') ->> 'n' AS n, regexp_extract(CAST(amount AS TEXT), '[0-9]+') AS whole FROM source.sales"),
+    ("padded", "SELECT s.id, f.flag FROM source.sales s LEFT JOIN (SELECT id, 1 AS flag FROM source.sales WHERE id = 7) f USING (id) ORDER BY flag, id LIMIT 2"),
+    ("looked_up", "SELECT id, (SELECT amount FROM source.sales n WHERE n.id = s.id + 1) AS next FROM source.sales s"),
+    ("pivoted", "SELECT * FROM (SELECT shop, id % 2 AS odd, id FROM source.sales) PIVOT (sum(id) FOR odd IN (0 AS even_ids, 1 AS odd_ids))"),
+    ("filled", "SELECT id, last_value(shop IGNORE NULLS) OVER (ORDER BY id) AS known, lag(id, 1, shop) OVER (ORDER BY id) AS before FROM source.sales"),
+    ("constants", "SELECT 0 AS fees, 0 AS returns, shop, count(*) AS n FROM source.sales GROUP BY 1, 2, 3"),
+];
+
+#[test]
+#[ignore = "needs S3 and lakewright-cluster"]
+fn rewritten_sql() {
+    let pair = Pair::new(|| {
+        let project = TestProject::new(SALES);
+        for (name, sql) in REWRITTEN {
+            project.write(&format!("common/{name}.sql"), sql);
+        }
+        project
+    });
+    pair.land("sales/a.csv", sales(0..40));
+    pair.land("sales/b.csv", sales(40..80));
+    assert!(!executors_used(&pair.ingest()).is_empty());
+}
+
 #[test]
 #[ignore = "needs S3 and lakewright-cluster"]
 fn a_model_fails_in_the_same_words() {

@@ -79,6 +79,16 @@ impl From<&DataFusionError> for Error {
             DataFusionError::ResourcesExhausted(cause) => Self::Limit(format!(
                 "the SQL needs more memory than it may use; `memory_limit` sets that. {cause}"
             )),
+            // These can hold a dump of the plan.
+            root @ (DataFusionError::Plan(_)
+            | DataFusionError::NotImplemented(_)
+            | DataFusionError::Internal(_)) => {
+                tracing::debug!(
+                    cause = root.strip_backtrace(),
+                    "DataFusion could not run a plan"
+                );
+                Self::Failed(lakewright_sql::Refusal::from(root).message)
+            }
             root => Self::Failed(root.strip_backtrace()),
         }
     }

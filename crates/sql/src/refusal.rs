@@ -133,7 +133,13 @@ impl From<ParserError> for Refusal {
 
 impl From<DataFusionError> for Refusal {
     fn from(error: DataFusionError) -> Self {
-        let first = error.iter().next().unwrap_or(&error);
+        Self::from(&error)
+    }
+}
+
+impl From<&DataFusionError> for Refusal {
+    fn from(error: &DataFusionError) -> Self {
+        let first = error.iter().next().unwrap_or(error);
         let message = match first.find_root() {
             DataFusionError::External(cause) => match cause.downcast_ref::<Self>() {
                 Some(own) => return own.clone(),
@@ -146,6 +152,7 @@ impl From<DataFusionError> for Refusal {
             DataFusionError::Plan(message) if message.to_lowercase().contains("correlated") => {
                 SUBQUERY.into()
             }
+            DataFusionError::Plan(message) if message.contains("Exec: ") => UNSUPPORTED.into(),
             DataFusionError::Plan(message) => of_types(message),
             DataFusionError::Execution(message) => message.clone(),
             DataFusionError::ArrowError(cause, _) => cause.to_string(),

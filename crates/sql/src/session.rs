@@ -15,7 +15,7 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream_partitioned};
 use datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::functions::{aggregate_functions, scalar_functions};
-use crate::operators::{row_number, yielding};
+use crate::operators::{self, row_number};
 use crate::rewrites;
 
 const CATALOG: &str = "lake";
@@ -47,7 +47,7 @@ pub fn session<'a>(
         .with_runtime_env(runtime)
         .with_analyzer_rules(rewrites::analyzer_rules())
         .with_optimizer_rules(rewrites::optimizer_rules())
-        .with_physical_optimizer_rule(Arc::new(yielding::YieldAfterJoins));
+        .with_physical_optimizer_rules(operators::rules());
     state
         .expr_planners()
         .get_or_insert_default()

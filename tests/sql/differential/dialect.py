@@ -17,6 +17,12 @@ SPELLINGS = {
     "int_sum": ("{0}", "CAST({0} AS BIGINT)"),
     # The mean of decimals is a decimal, cut off after four more places.
     "decimal_avg": ("avg({0})", "(sum({0}) * 1000000)::HUGEINT // count({0}) * 0.000001"),
+    # As in the standard, a tuple that differs in one part is unequal even if another is null.
+    "tuple_in": (
+        "({0}, {1}) IN (SELECT {2}, {3} FROM {4})",
+        "CASE (SELECT max(coalesce((({0}) = ({2}) AND ({1}) = ({3}))::INT * 2, 1)) FROM {4})"
+        " WHEN 2 THEN true WHEN 1 THEN NULL ELSE false END",
+    ),
     # A date plus an interval is a date.
     "date_plus": ("{0}", "CAST({0} AS DATE)"),
 }

@@ -167,8 +167,7 @@ WINDOWS: Grammar = {
     "decimal": {"window.sum": ["sum({decimal}) OVER ({$frame})"]},
 }
 
-# Conditions on the outer row. `{outer0}` and `{inner0}` have the same type. DuckDB has no
-# correlated IN of tuples.
+# Conditions on the outer row. `{outer0}` and `{inner0}` have the same type.
 SUBQUERIES = {
     "subquery.in": "{outer0} IN (SELECT {inner0} FROM {table}{where})",
     "subquery.not_in": "{outer0} NOT IN (SELECT {inner0} FROM {table}{where})",
@@ -176,7 +175,7 @@ SUBQUERIES = {
     "subquery.count": "(SELECT count(*) FROM {table}{where}) {$cmp} {0;1;2}",
     "subquery.compare": "{outer0} {$cmp} (SELECT {min;max}({inner0}) FROM {table}{where})",
     "subquery.quantified": "{outer0} {$cmp} {ANY;ALL} (SELECT {inner0} FROM {table}{where})",
-    "idiom.tuple_in": "({outer0}, {outer1}) IN (SELECT {inner0}, {inner1} FROM {table})",
+    "idiom.tuple_in": "«tuple_in¦{outer0}¦{outer1}¦{inner0}¦{inner1}¦{table}»",
 }
 
 # Whole models over one source. An overflow stands alone, where neither engine can skip it.

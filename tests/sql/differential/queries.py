@@ -267,6 +267,14 @@ class Generator:
         if self.dice.maybe("derived", 0.35) and self.may_nest():
             types = self.some_types()
             return Relation(f"({self.query(types)})", outputs(types))
+        if self.dice.maybe("derived.constant", 0.15):
+            # An optimiser knows these columns to be constant, until an outer join or a subtotal.
+            table = self.table()
+            key = self.dice.choice(list(table.columns))
+            value = Scope(self.dice, {}).leaf(table.columns[key])
+            items = f"{', '.join(table.columns)}, 1 AS one"
+            sql = f"(SELECT {items} FROM {table.sql} WHERE {key} = {value})"
+            return Relation(sql, table.columns | {"one": "int"})
         return self.table()
 
     def table(self) -> Relation:

@@ -1,10 +1,11 @@
-//! Timestamps from text, and between time zones.
+//! Timestamps from and to text, and between time zones.
 
 use std::sync::Arc;
 
 use arrow::array::timezone::Tz;
-use arrow::array::{Array, ArrayRef, AsArray, TimestampMicrosecondArray};
+use arrow::array::{Array, ArrayRef, AsArray, StringBuilder, TimestampMicrosecondArray};
 use arrow::datatypes::{DataType, TimeUnit};
+use arrow::util::display::{ArrayFormatter, FormatOptions};
 use chrono::format::{Parsed, StrftimeItems, parse};
 use chrono::{Offset, TimeDelta, TimeZone};
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
@@ -18,7 +19,7 @@ pub(super) fn all() -> Vec<Function> {
         kernel: Kernel::Rows(|arguments| read_times(arguments, false)),
         ..STRPTIME
     };
-    vec![STRPTIME, lenient, TIMEZONE]
+    vec![STRPTIME, lenient, TO_CHAR, TIMEZONE]
 }
 
 pub(crate) fn utc() -> DataType {
@@ -70,6 +71,39 @@ fn read_time(text: &str, format: &str) -> Option<i64> {
         parts.to_naive_datetime_with_offset(offset).ok()? - TimeDelta::seconds(offset.into());
     Some(time.and_utc().timestamp_micros())
 }
+
+/// `to_char`, whose signature has a timestamp with a zone cast to nanoseconds.
+pub(crate) const TO_CHAR: Function = Function {
+    name: "_to_char",
+    takes: "a timestamp and a format",
+    types: |given| {
+        Some((
+            vec![moment(given.first()?)?, DataType::Utf8],
+            DataType::Utf8,
+        ))
+    },
+    kernel: Kernel::Rows(|arguments| {
+        let (times, formats) = (&arguments[0], arguments[1].as_string::<i32>());
+        let (mut texts, mut latest) = (StringBuilder::new(), Latest::new());
+        for (row, format) in formats.iter().enumerate() {
+            let Some(format) = format.filter(|_| times.is_valid(row)) else {
+                texts.append_null();
+                continue;
+            };
+            let options = |format| {
+                FormatOptions::new()
+                    .with_timestamp_format(Some(format))
+                    .with_timestamp_tz_format(Some(format))
+            };
+            let formatter = latest.get(format, |format| {
+                Ok(ArrayFormatter::try_new(times, &options(format))?)
+            })?;
+            formatter.value(row).write(&mut texts)?;
+            texts.append_value("");
+        }
+        Ok(Arc::new(texts.finish()))
+    }),
+};
 
 /// `time AT TIME ZONE zone`: for an instant, the zone's wall clock then, and for a wall clock, the instant at which the
 /// zone shows it. No value has any zone but UTC, because a table could not keep it.

@@ -6,6 +6,7 @@ pub(crate) mod calendar;
 mod cleaning;
 mod frames;
 pub(crate) mod instants;
+pub(crate) mod markers;
 pub(crate) mod numbers;
 mod nvl;
 mod scalar;
@@ -39,6 +40,7 @@ pub fn scalar_functions() -> Vec<ScalarUDF> {
     let ours = [
         calendar::all(),
         instants::all(),
+        markers::all(),
         numbers::all(),
         text::all(),
     ];

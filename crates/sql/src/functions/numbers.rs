@@ -10,7 +10,7 @@ use arrow::datatypes::{
     IntervalUnit,
 };
 use arrow::error::ArrowError;
-use datafusion::common::{Result, exec_datafusion_err, exec_err};
+use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::physical_expr_common::datum;
 
@@ -22,8 +22,6 @@ pub(super) fn all() -> Vec<Function> {
         SUBTRACT,
         MULTIPLY,
         CANONICAL,
-        OPAQUE,
-        ONLY_VALUE,
         INTERVAL_MICROS,
         SCALE_INTERVAL,
         LIST_MODE,
@@ -108,34 +106,6 @@ pub fn canonical(column: &ArrayRef) -> ArrayRef {
         _ => column.clone(),
     }
 }
-
-/// Its first argument, where the optimiser does not look. Any other only sets the call's name apart.
-pub(crate) const OPAQUE: Function = Function {
-    name: "_opaque",
-    takes: "a value",
-    types: |given| Some((given.to_vec(), given.first()?.clone())),
-    kernel: Kernel::Operator(|value| Ok(value[0].clone())),
-};
-
-/// The value of a subquery, given how many rows it has.
-pub(crate) const ONLY_VALUE: Function = Function {
-    name: "_only_value",
-    takes: "a value and a count",
-    types: |given| {
-        Some((
-            vec![given.first()?.clone(), DataType::Int64],
-            given[0].clone(),
-        ))
-    },
-    kernel: Kernel::Rows(
-        |pair| match arrow::compute::max(pair[1].as_primitive::<Int64Type>()) {
-            Some(rows @ 2..) => exec_err!(
-                "a subquery that gives one value found {rows} rows. Add ORDER BY ... LIMIT 1, or use an aggregate"
-            ),
-            _ => Ok(pair[0].clone()),
-        },
-    ),
-};
 
 /// An interval's length, with months of 30 days.
 pub(crate) const INTERVAL_MICROS: Function = Function {

@@ -7,7 +7,8 @@ use datafusion::logical_expr::{BinaryExpr, Cast, ExprSchemable, Operator, TryCas
 use datafusion::prelude::{Expr, cast, lit};
 
 use super::{Rewritten, constant_text, replaced};
-use crate::functions::numbers::{INTERVAL_MICROS, OPAQUE};
+use crate::functions::markers::OPAQUE;
+use crate::functions::numbers::INTERVAL_MICROS;
 
 /// Before casts are put in: has both sides measured on one scale.
 pub(super) fn measure_alike(part: Expr, rows: &DFSchema) -> Rewritten {

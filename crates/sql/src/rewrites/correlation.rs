@@ -12,7 +12,7 @@ use datafusion::logical_expr::{
 use datafusion::prelude::{Expr, lit};
 
 use super::columns;
-use crate::functions::numbers::ONLY_VALUE;
+use crate::functions::markers::ONLY_VALUE;
 use crate::plans::has_subtotals;
 use crate::refusal::Refusal;
 

@@ -11,7 +11,7 @@ use datafusion::prelude::{Expr, cast, lit, try_cast};
 
 use super::{Rewritten, constant_text, expressions, replaced};
 use crate::functions::calendar::{TIME_BUCKET, TRUNCATE};
-use crate::functions::instants::STRPTIME;
+use crate::functions::instants::{STRPTIME, TO_CHAR};
 
 /// The plan's casts must be explicit, and have to be settled again if it changed.
 pub(super) fn narrow(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
@@ -109,6 +109,7 @@ fn own_function(
     let is_in_utc = |time: &Expr| matches!(time.get_type(rows), Ok(DataType::Timestamp(_, zone)) if zone.as_deref().is_none_or(|zone| ["UTC", "+00:00", "+00"].contains(&zone)));
     Ok(match (name, arguments) {
         ("date_trunc", [_, time]) if is_in_utc(time) => Some(TRUNCATE.call(arguments.to_vec())),
+        ("to_char", [time, _]) if is_in_utc(time) => Some(TO_CHAR.call(arguments.to_vec())),
         ("date_bin", [width, time, origin @ ..]) if is_in_utc(time) => {
             let origin = origin
                 .first()

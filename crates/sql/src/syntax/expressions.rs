@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::ast::{
 
 use super::template::{self, binary, expression, joined};
 use super::{calls, json, similar};
-use crate::functions::numbers::OPAQUE;
+use crate::functions::markers::OPAQUE;
 use crate::refusal::{Refusal, Result};
 
 /// The name of the table that [`as_rows`] reads.

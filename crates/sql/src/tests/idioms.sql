@@ -129,3 +129,5 @@ SELECT lag(date_trunc('year', ts) IGNORE NULLS) OVER (ORDER BY ts) FROM s
 => 2024-01-01T00:00:00; 2024-01-01T00:00:00; null
 SELECT r, count(*) FROM s GROUP BY ROLLUP (1)
 => north,2; null,3; south,1
+SELECT r FROM s WHERE r = 'north' GROUP BY ROLLUP (r) ORDER BY r DESC LIMIT 1
+=> null

@@ -26,6 +26,14 @@ async fn with_tables(context: SessionContext) -> SessionContext {
 
 async fn ours(sql: &str) -> String {
     let context = with_tables(session([], 1 << 30).unwrap()).await;
+    // As for a small model. Some faults show only then.
+    context
+        .state_ref()
+        .write()
+        .config_mut()
+        .options_mut()
+        .execution
+        .target_partitions = 1;
     let state = context.state();
     let planned = async {
         let plan = plan(&state, parse_statement(sql, Limits::QUERY)?, |_| Vec::new()).await?;
@@ -43,7 +51,9 @@ async fn ours(sql: &str) -> String {
 }
 
 async fn datafusions(sql: &str) -> String {
-    let config = SessionConfig::new().set_str("datafusion.execution.time_zone", "UTC");
+    let config = SessionConfig::new()
+        .with_target_partitions(1)
+        .set_str("datafusion.execution.time_zone", "UTC");
     let context = with_tables(SessionContext::new_with_config(config)).await;
     match context.state().create_logical_plan(sql).await {
         Ok(plan) => rows(&context, plan).await,

@@ -173,6 +173,8 @@ SELECT date_trunc('month', d), date_trunc('week', ts) FROM far
 => 9999-12-01T00:00:00,9999-12-27T00:00:00
 SELECT ts > d, ts > now(), coalesce(d, ts), ts < TIMESTAMP '9999-12-31' FROM far
 => true,true,9999-12-31T00:00:00,false
+SELECT to_char(ts, '%Y %z'), to_date(ts), to_unixtime(ts), to_local_time(ts), to_char(d, '%H') FROM far
+=> 9999 +0000,9999-12-31,253402300799,9999-12-31T23:59:59,00
 SELECT date_bin(INTERVAL '1 hour', ts) FROM far
 => 9999-12-31T23:00:00
 SELECT to_timestamp(text), to_timestamp(text, '%Y-%m-%d') FROM far
@@ -205,3 +207,9 @@ SELECT sum(big) OVER (ORDER BY id ROWS 1 PRECEDING) FROM far, a
 -- functions/frames
 SELECT sum(1 / x) OVER (ORDER BY n DESC ROWS CURRENT ROW), avg(6 / x) OVER (ORDER BY n DESC ROWS 1 PRECEDING) FROM s
 => 0.25,2.75; 0.6666666666666666,inf; inf,inf
+
+-- operators/padding
+SELECT r, n, count(*) OVER (PARTITION BY r) FROM s WHERE r = 'north' GROUP BY CUBE (r, n)
+=> north,10,3; north,20,3; north,null,3; null,10,3; null,20,3; null,null,3
+SELECT flag FROM s LEFT JOIN (SELECT DISTINCT id, 1 AS flag FROM t) AS l USING (id) ORDER BY flag DESC LIMIT 1
+=> null
