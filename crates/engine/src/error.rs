@@ -89,6 +89,11 @@ impl From<&DataFusionError> for Error {
                 );
                 Self::Failed(lakewright_sql::Refusal::from(root).message)
             }
+            DataFusionError::ArrowError(cause, _)
+                if matches!(**cause, ArrowError::DivideByZero) =>
+            {
+                Self::Failed("Divide by zero. Write x / nullif(y, 0) to get null for it".into())
+            }
             root => Self::Failed(root.strip_backtrace()),
         }
     }

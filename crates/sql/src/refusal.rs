@@ -186,6 +186,8 @@ fn of_missing_feature(message: &str) -> String {
         .any(|word| message.contains(word))
     {
         SUBQUERY.into()
+    } else if message.starts_with("Empty tuple") {
+        "`GROUP BY ()` is not supported. Leave out GROUP BY".into()
     } else if message.contains(" {") || message.contains("Physical plan") {
         UNSUPPORTED.into()
     } else {

@@ -42,6 +42,8 @@ pub fn session<'a>(
     options.sql_parser.collect_spans = true;
     // Or a LIMIT would pick any rows of a sorted subquery.
     options.sql_parser.enable_subquery_sort_elimination = false;
+    // It fails on a field of a column that a projection renames.
+    options.optimizer.enable_leaf_expression_pushdown = false;
     let mut state = SessionStateBuilder::new_with_default_features()
         .with_config(config)
         .with_runtime_env(runtime)

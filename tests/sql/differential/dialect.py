@@ -20,8 +20,10 @@ SPELLINGS = {
     # As in the standard, a tuple that differs in one part is unequal even if another is null.
     "tuple_in": (
         "({0}, {1}) IN (SELECT {2}, {3} FROM {4})",
-        "CASE (SELECT max(coalesce((({0}) = ({2}) AND ({1}) = ({3}))::INT * 2, 1)) FROM {4})"
-        " WHEN 2 THEN true WHEN 1 THEN NULL ELSE false END",
+        (
+            "CASE (SELECT max(coalesce((({0}) = ({2}) AND ({1}) = ({3}))::INT * 2, 1)) FROM {4})"
+            " WHEN 2 THEN true WHEN 1 THEN NULL ELSE false END"
+        ),
     ),
     # A date plus an interval is a date.
     "date_plus": ("{0}", "CAST({0} AS DATE)"),

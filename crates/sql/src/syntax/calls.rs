@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::json;
-use super::macros::{ALTERNATIVES, MACROS, WINDOW_MACROS, has_name};
+use super::macros::{ALTERNATIVES, MACROS, WINDOW_MACROS, WITHOUT_A_LAMBDA, has_name};
 use super::template::{self, as_text, binary, name_of};
 use crate::formats;
 use crate::refusal::{Refusal, Result};
@@ -119,6 +119,10 @@ pub(super) fn expand(call: &mut Function, session: &SessionState) -> Result<Opti
     }
     if session.scalar_functions().contains_key(&name) {
         check_plain(&name, call)?;
+    } else if session.higher_order_functions().contains_key(&name) {
+        return Err(Refusal::new(format!(
+            "{name}() takes a lambda, which is not supported. Use {WITHOUT_A_LAMBDA}"
+        )));
     } else if !real_names(session).any(|known| known == name) {
         return Err(unknown(&name, session));
     }
@@ -127,7 +131,6 @@ pub(super) fn expand(call: &mut Function, session: &SessionState) -> Result<Opti
 
 fn real_names(session: &SessionState) -> impl Iterator<Item = &str> {
     let names = (session.scalar_functions().keys())
-        .chain(session.higher_order_functions().keys())
         .chain(session.aggregate_functions().keys())
         .chain(session.window_functions().keys());
     names.map(String::as_str).chain(PLANNED.split(' '))

@@ -98,6 +98,9 @@ pub(super) const WINDOW_MACROS: &[(&str, usize, &str)] = &[
     ("bool_and every", 1, "min(CAST($1 AS BOOLEAN))"),
 ];
 
+pub(super) const WITHOUT_A_LAMBDA: &str =
+    "unnest(list), and array_agg(value ORDER BY position) to gather the results";
+
 /// Functions of other dialects that we lack, and what to write.
 #[rustfmt::skip]
 pub(super) const ALTERNATIVES: &[(&str, &str)] = &[
@@ -110,7 +113,7 @@ pub(super) const ALTERNATIVES: &[(&str, &str)] = &[
     ("from_json parse_json json_transform json_value json_extract_path json_extract_path_text json", "text ->> '$.path', and CAST the result"),
     ("json_valid", "text -> '$' IS NOT NULL"),
     ("posexplode generate_subscripts", "CROSS JOIN unnest(list) WITH ORDINALITY AS t(value, position)"),
-    ("list_transform list_filter transform filter", "unnest(list), and array_agg(value ORDER BY position) to gather the results"),
+    ("list_transform list_filter transform filter", WITHOUT_A_LAMBDA),
     ("columns", "* EXCLUDE (...), or list the columns"),
     ("hash xxhash64", "md5(text)"),
     ("isnull", "value IS NULL, or coalesce(value, other)"),

@@ -51,6 +51,8 @@ SELECT get_json_object(j, '$.tags[#-1]'), json_keys(j), json_get_int(j, 'age'), 
 => y,[name, age, tags, home],7,Ann!
 SELECT tag ->> '$' FROM doc, unnest(json_get_array(j, 'tags')) AS tag
 => x; y
+SELECT item ->> 'sku', pair['n'] FROM s CROSS JOIN unnest(['{"sku": ' || n || '}']) AS t(item) CROSS JOIN unnest([{'n': id}]) AS u(pair)
+=> 10,1; 20,1; 5,2
 
 -- Numbers and conditions
 SELECT if(paid, 'y', 'n'), mod(n, 3), n // 4, n / 3, sign(-x), isinf(1 / x), isfinite(x / x) FROM s WHERE n = 20

@@ -79,3 +79,7 @@ SELECT id + 1 AS next,
 => line 2: Compute it in a WITH step first
 SELECT lag(n, id) OVER (ORDER BY n) FROM s
 => line 1: Literal
+SELECT list_transform([n], v -> v + 1) FROM s
+=> line 1: Use unnest(list)
+SELECT count(*) FROM s GROUP BY ()
+=> line 1: Leave out GROUP BY
