@@ -15,6 +15,8 @@ SPELLINGS = {
     "to_int": ("CAST({0} AS BIGINT)", "CAST(trunc({0}) AS BIGINT)"),
     # A sum of integers has 64 bits, not 128.
     "int_sum": ("{0}", "CAST({0} AS BIGINT)"),
+    # A sum of decimals has ten more digits, not 38, so a UNION has room for a longer fraction.
+    "decimal_sum": ("{0}", "CAST({0} AS DECIMAL(28,2))"),
     # The mean of decimals is a decimal, cut off after four more places.
     "decimal_avg": ("avg({0})", "(sum({0}) * 1000000)::HUGEINT // count({0}) * 0.000001"),
     # As in the standard, a tuple that differs in one part is unequal even if another is null.

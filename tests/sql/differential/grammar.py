@@ -128,7 +128,7 @@ AGGREGATES: Grammar = {
         "aggregate.stddev": ["round({stddev;stddev_pop;var_samp}({int} % 100), 6)"],
     },
     "decimal": {
-        "aggregate.sum": ["sum({;DISTINCT }{decimal}){$filter}"],
+        "aggregate.sum": ["«decimal_sum¦sum({;DISTINCT }{decimal}){$filter}»"],
         "aggregate.avg": ["CAST(«decimal_avg¦{decimal!}» AS DECIMAL(18,2))"],
     },
     "text": {"aggregate.string_agg": ["string_agg({text}, ',' ORDER BY {order}){$filter}"]},
@@ -164,7 +164,7 @@ WINDOWS: Grammar = {
         "window.sum": ["round({sum;avg}({double}) OVER ({$frame}), 6)"],
         "window.share": ["{percent_rank;cume_dist}() OVER ({peers})"],
     },
-    "decimal": {"window.sum": ["sum({decimal}) OVER ({$frame})"]},
+    "decimal": {"window.sum": ["«decimal_sum¦sum({decimal}) OVER ({$frame})»"]},
 }
 
 # Conditions on the outer row. `{outer0}` and `{inner0}` have the same type.
