@@ -295,6 +295,36 @@ fn awkward_sql_and_files_through_compaction_retraction_and_restoring() {
     pair.spread.cli(&["verify"]).success();
 }
 
+#[test]
+#[ignore = "needs S3 and lakewright-cluster"]
+fn updates_are_followed_by_key() {
+    #[rustfmt::skip]
+    const KEYED: [(&str, &str); 4] = [
+        ("latest", "/* lakewright\nunique_key = ['id'] */ SELECT id, shop, amount FROM source.sales"),
+        ("middles", "SELECT shop, amount > 20 AS large, median(id) AS middle FROM common.latest GROUP BY 1, 2"),
+        ("joined", "SELECT l.id, m.middle FROM common.latest l FULL JOIN common.middles m USING (shop)"),
+        ("ranked", "SELECT id, rank() OVER (PARTITION BY shop ORDER BY amount) AS place FROM common.latest"),
+    ];
+    let pair = Pair::new(|| {
+        let project = TestProject::new(&format!("rebuild_when_cheaper = false\n{SALES}"));
+        for (name, sql) in KEYED {
+            project.write(&format!("common/{name}.sql"), sql);
+        }
+        project
+    });
+    pair.land("sales/a.csv", sales(0..40));
+    pair.ingest();
+    pair.land("sales/b.csv", sales(36..44));
+    for run in [pair.ingest(), pair.both(&["retract", "sales/a.csv"])] {
+        for (name, _) in KEYED {
+            let table = named(&run["tables"], &format!("common.{name}"));
+            assert_eq!(table["strategy"], "per_key", "{table:#}");
+            assert!(!executors_of(table).is_empty(), "{table:#}");
+        }
+    }
+    pair.spread.cli(&["verify"]).success();
+}
+
 /// SQL that Lakewright rewrites, or runs with functions of its own, which an executor has to know too.
 #[rustfmt::skip]
 const REWRITTEN: [(&str, &str); 14] = [

@@ -48,19 +48,31 @@ pub(super) fn recording_reads(
     reads: Arc<Mutex<Vec<String>>>,
 ) -> Arc<dyn ObjectStore> {
     Arc::new(Faulty {
-        inner,
-        fault: Fault {
-            at: usize::MAX,
-            after_effect: false,
-            lasting: false,
-        },
-        operations: Arc::default(),
-        hit_a_write: Arc::default(),
         reads,
+        ..Faulty::dying_at(inner, usize::MAX)
     })
 }
 
+/// A store that fails from that operation on.
+pub(super) fn dying_at(inner: Arc<dyn ObjectStore>, at: usize) -> Arc<dyn ObjectStore> {
+    Arc::new(Faulty::dying_at(inner, at))
+}
+
 impl Faulty {
+    fn dying_at(inner: Arc<dyn ObjectStore>, at: usize) -> Self {
+        Self {
+            inner,
+            fault: Fault {
+                at,
+                after_effect: false,
+                lasting: true,
+            },
+            operations: Arc::default(),
+            hit_a_write: Arc::default(),
+            reads: Arc::default(),
+        }
+    }
+
     async fn attempt<T>(
         &self,
         writes: bool,

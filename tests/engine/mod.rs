@@ -1,5 +1,6 @@
 //! The promises: exactly once, incremental equals full, and every record accounted for.
 
+mod changes;
 mod crashes;
 mod drops;
 mod faults;

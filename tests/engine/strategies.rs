@@ -32,24 +32,24 @@ const SHAPES: &[(&str, &str, &str, &str)] = &[
     ("above_daily", "per_partition", "", "SELECT id FROM source.sales s WHERE amount >= (SELECT avg(amount) FROM source.sales d WHERE d.partition_date = s.partition_date)"),
     ("stacked", "per_partition", "", "SELECT id FROM source.sales UNION ALL SELECT twice FROM common.filtered"),
     ("over_dates", "per_partition", "", "SELECT partition_date, s + 1 AS more FROM common.daily"),
-    ("median", "full", "median", "SELECT shop, median(amount) AS middle FROM source.sales GROUP BY shop"),
-    ("distinct_count", "full", "DISTINCT", "SELECT count(DISTINCT shop) AS shops FROM source.sales"),
-    ("distinct_rows", "full", "DISTINCT", "SELECT DISTINCT shop FROM source.sales"),
+    ("median", "per_key", "changed", "SELECT shop, median(amount) AS middle FROM source.sales GROUP BY shop"),
+    ("distinct_count", "full", "without GROUP BY", "SELECT count(DISTINCT shop) AS shops FROM source.sales"),
+    ("distinct_rows", "per_key", "changed", "SELECT DISTINCT shop FROM source.sales"),
     ("limited", "full", "LIMIT", "SELECT id, partition_date FROM source.sales ORDER BY id DESC LIMIT 2"),
     ("sum_of_limited", "full", "LIMIT", "SELECT sum(id) AS s FROM (SELECT id FROM source.sales ORDER BY id LIMIT 3)"),
     ("running", "full", "window", "SELECT id, sum(amount) OVER (ORDER BY id) AS so_far FROM source.sales"),
-    ("pairs", "full", "more than once", "SELECT a.id, b.id AS other FROM source.sales a JOIN source.sales b ON a.shop = b.shop"),
-    ("above_all", "full", "", "SELECT id FROM source.sales WHERE amount > (SELECT avg(amount) FROM source.sales)"),
-    ("day_before", "full", "", "SELECT a.id, b.id AS other FROM source.sales a JOIN source.sales b ON a.partition_date = b.partition_date + INTERVAL '1 day'"),
-    ("shifted", "full", "", "SELECT CAST(date_trunc('month', partition_date) AS DATE) AS partition_date, median(amount) AS middle FROM source.sales GROUP BY 1"),
-    ("rolled_up", "full", "", "SELECT partition_date, sum(amount) AS s FROM source.sales GROUP BY ROLLUP (partition_date)"),
-    ("unmatched", "full", "joined", "SELECT h.shop, s.id FROM source.shops h LEFT JOIN source.sales s USING (shop)"),
-    ("both_sides", "full", "FULL JOIN", "SELECT id, city FROM source.sales FULL JOIN source.shops USING (shop)"),
-    ("merged", "full", "", "SELECT shop FROM source.sales UNION SELECT shop FROM source.shops"),
-    ("excepted", "full", "", "SELECT shop FROM source.shops EXCEPT SELECT shop FROM source.sales"),
-    ("over_full", "full", "", "SELECT middle FROM common.median"),
-    ("recent", "full", "", "SELECT id FROM source.sales WHERE partition_date < current_date"),
-    ("sampled", "full", "", "SELECT id FROM source.sales WHERE random() < 2"),
+    ("pairs", "per_key", "changed", "SELECT a.id, b.id AS other FROM source.sales a JOIN source.sales b ON a.shop = b.shop"),
+    ("above_all", "full", "subquery", "SELECT id FROM source.sales WHERE amount > (SELECT avg(amount) FROM source.sales)"),
+    ("day_before", "per_key", "changed", "SELECT a.id, b.id AS other FROM source.sales a JOIN source.sales b ON a.partition_date = b.partition_date + INTERVAL '1 day'"),
+    ("shifted", "per_key", "changed", "SELECT CAST(date_trunc('month', partition_date) AS DATE) AS partition_date, median(amount) AS middle FROM source.sales GROUP BY 1"),
+    ("rolled_up", "full", "grand total", "SELECT partition_date, sum(amount) AS s FROM source.sales GROUP BY ROLLUP (partition_date)"),
+    ("unmatched", "per_key", "changed", "SELECT h.shop, s.id FROM source.shops h LEFT JOIN source.sales s USING (shop)"),
+    ("both_sides", "per_key", "changed", "SELECT id, city FROM source.sales FULL JOIN source.shops USING (shop)"),
+    ("merged", "per_key", "changed", "SELECT shop FROM source.sales UNION SELECT shop FROM source.shops"),
+    ("excepted", "per_key", "changed", "SELECT shop FROM source.shops EXCEPT SELECT shop FROM source.sales"),
+    ("over_keyed", "per_key", "changed", "SELECT middle FROM common.median"),
+    ("recent", "per_drop", "", "SELECT id FROM source.sales WHERE partition_date < current_date"),
+    ("sampled", "full", "random()", "SELECT id FROM source.sales WHERE random() < 2"),
     ("constant", "unchanged", "", "SELECT 1 AS one"),
 ];
 
@@ -80,7 +80,7 @@ fn assert_equal_to_their_sql(project: &TestProject) {
 #[test]
 fn every_shape_is_classified_safely() {
     let project = TestProject::new(&format!(
-        "{SALES}\n[sources.shops.columns]\nshop = \"text\"\ncity = \"text\"\n"
+        "rebuild_when_cheaper = false\n{SALES}\n[sources.shops.columns]\nshop = \"text\"\ncity = \"text\"\n"
     ));
     for (name, _, _, sql) in SHAPES {
         project.write(&format!("common/{name}.sql"), sql);

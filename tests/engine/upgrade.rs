@@ -172,7 +172,7 @@ fn each_strategy_takes_a_correction_as_it_did() {
             ("common.sales", "per_drop"),
             ("business.totals", "partial_aggregates"),
             ("business.daily", "per_partition"),
-            ("business.shops", "full"),
+            ("business.shops", "per_key"),
             ("common.feed", "unchanged"),
         ],
     );

@@ -233,10 +233,12 @@ fn a_series_up_to_now_moves_on() {
     wait_until("the next second", || Utc::now().timestamp() > then);
     let run = project.run_ok();
     assert_says(
-        &named(&run["tables"], "business.days")["reason"],
-        &["current_date()"],
+        &named(&run["tables"], "business.seconds")["reason"],
+        &["now()"],
     );
     assert!(lines(&project, LAST) > before);
+    let last_day = lines(&project, "SELECT max(day)::DATE FROM business.days");
+    assert!(last_day >= vec![start.date_naive().to_string()]);
 }
 
 #[test]

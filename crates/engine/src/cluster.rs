@@ -14,6 +14,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use uuid::Uuid;
 
+pub use lakewright_models::changes::{decode_function, encode_function};
+
 pub use crate::tables::store_url;
 pub use crate::work::{Cluster, Finished, Operation};
 

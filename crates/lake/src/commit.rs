@@ -169,10 +169,7 @@ impl Draft {
             .filter(|file| !removed.contains(file.path.as_str()))
             .cloned()
             .collect();
-        files.extend(change.add.into_iter().map(|file| DataFile {
-            statistics: None,
-            ..file
-        }));
+        files.extend(change.add);
         let head = Head {
             version,
             commit_file,

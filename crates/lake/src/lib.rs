@@ -5,6 +5,7 @@
 //! came to be can never disagree. If anyone else committed first, nothing changes and the caller starts over.
 
 mod bookmark;
+mod bounds;
 mod columnless;
 mod commit;
 mod encode;
@@ -25,6 +26,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 pub use bookmark::Bookmark;
+pub use bounds::Bounds;
 pub use commit::{Change, Commit, Draft};
 pub use encode::{Encodings, Observer};
 pub use error::{Error, Result};

@@ -17,8 +17,9 @@ use parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use parquet::basic::Encoding;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
+use parquet::file::statistics::Statistics;
 
-use crate::{DataFile, Error, Lake, PARTITION_DATE, Result, conform, date_column};
+use crate::{DROP, DataFile, DropRange, Error, Lake, PARTITION_DATE, Result, conform, date_column};
 
 const BATCH_ROWS: usize = 16 << 10;
 /// Batches of long rows are cut shorter than `BATCH_ROWS`.
@@ -31,6 +32,8 @@ pub struct FileReader {
     file: DataFile,
     bytes: StoredBytes,
     footer: ArrowReaderMetadata,
+    /// The row groups to read.
+    groups: Vec<usize>,
 }
 
 impl Lake {
@@ -46,15 +49,39 @@ impl Lake {
             tail_start,
         };
         let footer = ArrowReaderMetadata::load_async(&mut bytes, ArrowReaderOptions::new()).await;
+        let footer = footer.map_err(|error| naming(file, error.into()))?;
         Ok(FileReader {
             file: file.clone(),
             bytes,
-            footer: footer.map_err(|error| naming(file, error.into()))?,
+            groups: (0..footer.metadata().num_row_groups()).collect(),
+            footer,
         })
     }
 }
 
 impl FileReader {
+    /// Passes over the row groups in whose range of drops none is wanted. Rows of other drops can still come.
+    pub fn skipping_drops(mut self, is_wanted: impl Fn(DropRange) -> bool) -> Self {
+        let columns = self.footer.parquet_schema().columns();
+        let Some(column) = columns
+            .iter()
+            .position(|column| column.path().string() == DROP)
+        else {
+            return self;
+        };
+        let metadata = self.footer.metadata();
+        let range = |group: usize| match metadata.row_group(group).column(column).statistics()? {
+            Statistics::Int64(drops) => Some(DropRange {
+                first: *drops.min_opt()?,
+                last: *drops.max_opt()?,
+            }),
+            _ => None,
+        };
+        self.groups
+            .retain(|group| range(*group).is_none_or(&is_wanted));
+        self
+    }
+
     /// All rows, as `schema`.
     pub fn rows(self, schema: SchemaRef) -> BoxStream<'static, Result<RecordBatch>> {
         let names = schema
@@ -62,7 +89,7 @@ impl FileReader {
             .iter()
             .map(|field| field.name().clone())
             .collect();
-        let groups = 0..self.footer.metadata().num_row_groups();
+        let groups = 0..self.groups.len();
         self.read(groups, names, false)
             .map(move |batch| conform(&batch?, &schema))
             .boxed()
@@ -76,7 +103,7 @@ impl FileReader {
         names: Vec<String>,
         share: (usize, usize),
     ) -> BoxStream<'static, Result<RecordBatch>> {
-        let groups = self.footer.metadata().num_row_groups();
+        let groups = self.groups.len();
         self.read(
             groups * share.0 / share.1..groups * (share.0 + 1) / share.1,
             names,
@@ -92,7 +119,7 @@ impl FileReader {
     ) -> BoxStream<'static, Result<RecordBatch>> {
         let file = self.file.clone();
         stream::iter(groups)
-            .map(move |group| self.read_group(group, &names, keep_dictionaries))
+            .map(move |group| self.read_group(self.groups[group], &names, keep_dictionaries))
             .try_flatten()
             .map_err(move |error| naming(&file, error))
             .boxed()

@@ -274,12 +274,13 @@ struct Found {
 
 fn data_file(table: &TableName, file: &LogicalFileView) -> DataFile {
     let date = file.partition_values_map().remove(PARTITION_DATE).flatten();
+    let statistics = file.stats();
     DataFile {
         path: format!("{}/{}", table.folder(), file.path()),
         bytes: file.size().cast_unsigned(),
         rows: file.num_records().unwrap_or_default() as u64,
         partition_date: date.and_then(|date| date.parse().ok()),
-        drops: file.stats().as_deref().and_then(statistics::drop_range),
-        statistics: None,
+        drops: statistics.as_deref().and_then(statistics::drop_range),
+        statistics,
     }
 }

@@ -78,12 +78,20 @@ pub struct DataFile {
     pub partition_date: Option<NaiveDate>,
     /// Bounds on the `_drop` column. None means unknown, so the file may hold rows of any drop.
     pub drops: Option<DropRange>,
-    /// Delta statistics, for a file that is yet to be added to a table.
+    /// Delta statistics, for a file that is in a table or is yet to be added to one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub statistics: Option<String>,
 }
 
 impl DataFile {
+    /// For a file that a state lists, and no table will.
+    pub fn without_statistics(self) -> Self {
+        Self {
+            statistics: None,
+            ..self
+        }
+    }
+
     pub fn location(&self) -> Path {
         Path::parse(&self.path).unwrap_or_else(|_| Path::from(self.path.as_str()))
     }

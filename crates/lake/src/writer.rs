@@ -39,6 +39,7 @@ pub struct TableWriter {
     /// At most the last of `closed`.
     uploading: JoinSet<std::io::Result<()>>,
     shared_file_rows: u64,
+    file_rows: u64,
     batches: u64,
 }
 
@@ -73,6 +74,7 @@ impl TableWriter {
             closed: Vec::new(),
             uploading: JoinSet::new(),
             shared_file_rows: SHARED_FILE_ROWS,
+            file_rows: u64::MAX,
             batches: 0,
         }
     }
@@ -83,6 +85,23 @@ impl TableWriter {
             shared_file_rows: u64::MAX,
             ..self
         }
+    }
+
+    /// Ends a file once it has about this many rows.
+    pub fn ending_files_at(self, file_rows: u64) -> Self {
+        Self { file_rows, ..self }
+    }
+
+    /// Keeps all dates in one file, with `partition_date` among its columns. For files that no table lists.
+    pub fn mixing_dates(self) -> Self {
+        Self {
+            file_schema: self.schema.clone(),
+            ..self.mixing_drops()
+        }
+    }
+
+    fn is_partitioned(&self) -> bool {
+        self.file_schema.fields().len() < self.schema.fields().len()
     }
 
     /// Columns are matched by name and cast, as by [`conform`].
@@ -100,7 +119,11 @@ impl TableWriter {
         }
         let batch = conform(batch, &self.schema)?;
         self.batches += 1;
-        for (date, rows) in split_by_date(&batch)? {
+        let partitions = match self.is_partitioned() {
+            true => split_by_date(&batch)?,
+            false => vec![(None, batch)],
+        };
+        for (date, rows) in partitions {
             self.write_partition(date, &conform(&rows, &self.file_schema)?, &mut observer)
                 .await?;
         }
@@ -137,6 +160,7 @@ impl TableWriter {
             |file: &OpenFile| first_drop == last_drop && file.last_drop.as_ref() != first_drop;
         let is_full = |file: &OpenFile| {
             file.encoder.length() >= FILE_BYTES
+                || file.rows >= self.file_rows
                 || (file.rows >= self.shared_file_rows && starts_new_drop(file))
         };
         if self.open.get(&date).is_some_and(is_full) {
@@ -181,7 +205,7 @@ impl TableWriter {
 
     fn create(&self, date: Option<NaiveDate>) -> Result<OpenFile> {
         let mut path = self.folder.clone();
-        if partition_index(&self.schema).is_some() {
+        if self.is_partitioned() {
             let value = date.map_or("__HIVE_DEFAULT_PARTITION__".into(), |date| date.to_string());
             path = path.join(format!("{PARTITION_DATE}={value}"));
         }
@@ -243,10 +267,7 @@ impl TableWriter {
 }
 
 fn split_by_date(batch: &RecordBatch) -> Result<Vec<(Option<NaiveDate>, RecordBatch)>> {
-    let Some(index) = partition_index(batch.schema_ref()) else {
-        return Ok(vec![(None, batch.clone())]);
-    };
-    let days = batch.column(index).as_primitive::<Date32Type>();
+    let days = batch[PARTITION_DATE].as_primitive::<Date32Type>();
     let date_at = |row: usize| {
         let date = days
             .value_as_date(row)

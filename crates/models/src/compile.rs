@@ -9,21 +9,24 @@ use datafusion::datasource::empty::EmptyTable;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Distinct, LogicalPlan};
 use datafusion::prelude::{SQLOptions, SessionContext};
-use lakewright_lake::{LINE, Layer, TableName};
+use lakewright_lake::{DROP, LINE, Layer, PARTITION_DATE, TableName, is_lineage, partition_index};
 use lakewright_project::Model;
 use lakewright_sql as sql;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::lineage;
-use crate::analysis::method::{self, Method};
+use crate::analysis::lineage::{self, hidden};
+use crate::analysis::method::Method;
 use crate::analysis::partials::{self, Partials};
 use crate::analysis::partitions::tables_read_by_date;
+use crate::analysis::ties;
 use crate::analysis::traits::Traits;
+use crate::changes::{Tracer, null_of, with_values};
 use crate::fingerprint::Fingerprint;
 use crate::names::unasked;
 use crate::output::output;
 use crate::parse::Parsed;
 use crate::rules::Rules;
+use crate::state::{ModelState, PartialsBy};
 use crate::{Error, Result};
 
 pub struct Compiled {
@@ -32,13 +35,18 @@ pub struct Compiled {
     pub inputs: BTreeSet<String>,
     /// The columns of `schema`, then hidden ones that `rules` reads.
     pub plan: LogicalPlan,
+    /// The same, as a [`Follower`](crate::changes::Follower) takes it.
+    pub optimized: LogicalPlan,
     pub rules: Arc<Rules>,
     /// Something in the SQL that is valid, but unlikely to be meant.
     pub notice: Option<String>,
     pub(crate) method: Method,
     /// Set exactly when the method is partial aggregates.
-    pub partials: Option<Partials>,
+    pub(crate) partials: Option<Partials>,
     pub(crate) definition: Definition,
+    has_lineage: bool,
+    /// Of its inputs.
+    traits: HashMap<String, Traits>,
 }
 
 /// Everything about a model that its rows depend on, in parts, so that a rebuild can say which one changed.
@@ -60,6 +68,92 @@ impl Compiled {
             Method::Volatile { function } => Some(function),
             _ => None,
         }
+    }
+
+    /// The columns to replace its rows by when these inputs have changed, or why there are none.
+    pub fn key(&self, changed: &BTreeSet<String>) -> Result<Vec<usize>, &'static str> {
+        let is_eligible = |index: usize| {
+            self.schema.fields().get(index).is_some_and(|column| {
+                // A refusal is found by its record, which has no lineage, and no NaN.
+                let is_in_record = !is_lineage(column.name()) && !column.data_type().is_floating();
+                is_in_record || column.name() == PARTITION_DATE || !self.rules.can_refuse()
+            })
+        };
+        let plan = with_values(&self.optimized, null_of);
+        Tracer(changed).key(plan.as_ref().unwrap_or(&self.optimized), is_eligible)
+    }
+
+    /// The column of the plan that gives a refusal its `partition_date` or its `_drop`, and whether the table has the same.
+    pub fn origin_of_refusals(&self, name: &str) -> Option<(usize, bool)> {
+        let columns = self.optimized.schema().as_arrow();
+        let (own, carried) = (
+            self.schema.index_of(name).ok(),
+            columns.index_of(&hidden(name)).ok(),
+        );
+        match (own, carried) {
+            (_, carried) if name == DROP => Some((carried?, self.has_lineage)),
+            (Some(own), _) => Some((own, partition_index(&self.schema).is_some())),
+            (None, carried) => Some((carried?, false)),
+        }
+    }
+
+    /// A changed row costs its whole file, so a table in which any row may change is cut into about a hundred.
+    pub(crate) fn file_rows(&self, input_rows: u64) -> Option<u64> {
+        const FILES: u64 = 128;
+        const FEWEST_ROWS: u64 = 1 << 16;
+        let is_joined = self.inputs.iter().any(|input| !self.method.follows(input));
+        (is_joined && self.key(&self.inputs).is_ok()).then(|| (input_rows / FILES).max(FEWEST_ROWS))
+    }
+
+    /// How its aggregation is split in a table that has this state, if it is.
+    pub fn partials(&self, state: &ModelState) -> Result<Option<Partials>> {
+        match &state.partials_by {
+            PartialsBy::Table(table) => {
+                partials::split_by(table, &self.plan, &|table| self.traits_of(table))
+            }
+            PartialsBy::Method => Ok(self.partials.clone()),
+            PartialsBy::Nothing => Ok(None),
+        }
+    }
+
+    /// The table by whose drops a rebuild might keep partial states, where the method does not settle that.
+    ///
+    /// It is the largest, since a change to a joined table costs the drops that have its matches.
+    pub fn driver(&self, rows: impl Fn(&str) -> u64) -> Option<String> {
+        let with_drops = self
+            .inputs
+            .iter()
+            .filter(|table| self.traits_of(table).has_lineage);
+        let largest = with_drops.max_by_key(|table| rows(table))?;
+        let is_better = match &self.method {
+            Method::Unsliced => true,
+            Method::PartialAggregates { driver, .. } => rows(largest) > 2 * rows(driver),
+            _ => false,
+        };
+        is_better.then(|| largest.clone())
+    }
+
+    /// Whether it can do without partial states, and still follow any change by key.
+    pub fn states_are_optional(&self) -> bool {
+        self.partials.is_none() && self.key(&self.inputs).is_ok()
+    }
+
+    fn traits_of(&self, table: &str) -> Traits {
+        self.traits.get(table).copied().unwrap_or_default()
+    }
+}
+
+impl Partials {
+    /// The columns to replace the states by. `plan` is the optimised `states`.
+    pub fn key(
+        &self,
+        plan: &LogicalPlan,
+        changed: &BTreeSet<String>,
+        by_drop_alone: bool,
+    ) -> Result<Vec<usize>, &'static str> {
+        let is_drop = |index: usize| self.schema.field(index).name() == DROP;
+        let by_drop = by_drop_alone.then(|| Tracer(changed).key(plan, is_drop).ok());
+        (by_drop.flatten()).map_or_else(|| Tracer(changed).key(plan, |_| true), Ok)
     }
 }
 
@@ -110,6 +204,7 @@ impl Compiler {
             .with_allow_ddl(false)
             .with_allow_dml(false)
             .verify_plan(&written)?;
+        let written = ties::settle(written, &traits)?;
         let written = coerced(without_final_sort(written)?, &session)?;
 
         let carried = lineage::carry(&written, &traits)?;
@@ -156,8 +251,8 @@ impl Compiler {
                 driver,
             }
         } else if by_date.len() <= 1
-            && let Some(split) =
-                partials::split(&plan, &traits)?.filter(|split| can_drive(&split.driver))
+            && let Some(split) = partials::split_by_first_table(&plan, &traits)?
+                .filter(|split| can_drive(&split.driver))
         {
             let driver = partials.insert(split).driver.clone();
             Method::PartialAggregates {
@@ -167,9 +262,7 @@ impl Compiler {
         } else if !by_date.is_empty() {
             Method::PerPartition { by_date }
         } else {
-            Method::Full {
-                because: method::obstacle(&written, &parsed.inputs, &traits, has_unique_key)?,
-            }
+            Method::Unsliced
         };
 
         let Model {
@@ -202,11 +295,16 @@ impl Compiler {
                 schema,
                 inputs,
                 plan,
+                optimized,
                 rules,
                 notice,
                 method,
                 partials,
                 definition,
+                has_lineage,
+                traits: (parsed.inputs.iter())
+                    .map(|input| (input.clone(), traits(input)))
+                    .collect(),
             },
             offered,
         ))

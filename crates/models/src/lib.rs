@@ -1,13 +1,16 @@
 //! Parses and compiles models, analyses their plans, and says what a change calls for. No input or output.
 //!
 //! [`ParsedModels`] puts a project's models in order, and a [`Compiler`] plans each against its inputs' columns.
-//! [`decide`] then compares what a table was built from with the [`Content`] that its inputs have now.
+//! [`decide`] then compares what a table was built from with the [`Content`] that its inputs have now. Where
+//! that does not say which rows to replace, [`changes`] finds them from the rows that left and came in the inputs.
 
 mod analysis;
+pub mod changes;
 mod compile;
 mod content;
 mod error;
 mod fingerprint;
+mod history;
 pub mod names;
 mod output;
 mod parse;
@@ -24,9 +27,10 @@ pub use compile::{Compiled, Compiler};
 pub use content::{Content, Difference, DropSlice, Slices};
 pub use error::{Error, Result};
 pub use fingerprint::Fingerprint;
+pub use history::{Editions, History, OnlyDrops, Step};
 pub use parse::{Parsed, ParsedModels};
 pub use refusal::{Refused, records};
 pub use rules::{Rules, Sorted};
-pub use state::ModelState;
+pub use state::{Change, ModelState, PartialsBy};
 pub use strategy::{Decision, Input, NO_INPUT_CHANGED, Occasion, Stored, decide};
 pub use work::{Part, Replaced, Work};

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use chrono::{NaiveDate, Utc};
 use datafusion::execution::SessionState;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
@@ -31,13 +32,24 @@ pub struct Parsed {
     /// Of its tokens rather than its text, so that editing a comment or the layout rebuilds nothing.
     pub(crate) sql: Fingerprint,
     pub(crate) variables: BTreeMap<String, Fingerprint>,
+    /// What stands in the place of `current_date`, if it reads that.
+    pub today: Option<NaiveDate>,
 }
+
+/// The date is among a model's variables, under a name that no other can have.
+pub(crate) const TODAY: &str = "current_date()";
 
 impl ParsedModels {
     pub fn new(project: &Project, session: &SessionState) -> Result<Self> {
+        Self::on(Utc::now().date_naive(), project, session)
+    }
+
+    pub(crate) fn on(today: NaiveDate, project: &Project, session: &SessionState) -> Result<Self> {
         let mut waiting = Vec::new();
         for model in &project.models {
-            waiting.push(parse(model, project, session).map_err(|error| error.in_model(model))?);
+            waiting.push(
+                parse(model, project, session, today).map_err(|error| error.in_model(model))?,
+            );
         }
         waiting.sort_by(|a, b| a.table.cmp(&b.table));
 
@@ -93,7 +105,12 @@ impl ParsedModels {
     }
 }
 
-fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Parsed> {
+fn parse(
+    model: &Model,
+    project: &Project,
+    session: &SessionState,
+    today: NaiveDate,
+) -> Result<Parsed> {
     let mut statement = sql::parse_statement(&model.sql, Limits::MODEL)?;
     if !matches!(statement, ast::Statement::Query(_)) {
         return Err(
@@ -125,6 +142,10 @@ fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Par
         checks.push(expression);
     }
 
+    let reads_the_date = sql::bind_date(&mut statement, today) | sql::bind_date(&mut checks, today);
+    let today = reads_the_date.then_some(today);
+    variables.extend(today.map(|today| (TODAY.to_owned(), Fingerprint::of(&today))));
+
     let references =
         session.resolve_table_references(&Statement::Statement(Box::new(statement.clone())))?;
     let inputs: BTreeSet<_> = references
@@ -145,6 +166,7 @@ fn parse(model: &Model, project: &Project, session: &SessionState) -> Result<Par
         checks,
         sql,
         variables,
+        today,
     })
 }
 

@@ -28,6 +28,7 @@ pub struct Rules {
     table: String,
     schema: SchemaRef,
     list: Vec<Rule>,
+    has_unique_key: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -63,6 +64,7 @@ impl Rules {
             table: parsed.table.to_string(),
             schema: schema.clone(),
             list: Vec::new(),
+            has_unique_key: !parsed.model.unique_key.is_empty(),
         };
         let visible = project(
             Vec::new(),
@@ -130,6 +132,14 @@ impl Rules {
     /// In the order of [`Sorted::warned`].
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.list.iter().map(|rule| rule.name.as_str())
+    }
+
+    pub fn can_refuse(&self) -> bool {
+        (self.list.iter()).any(|rule| rule.otherwise == Otherwise::Quarantine)
+    }
+
+    pub fn has_unique_key(&self) -> bool {
+        self.has_unique_key
     }
 
     /// True of the rows that no rule refuses. None if no rule can.

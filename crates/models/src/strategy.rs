@@ -13,7 +13,8 @@ use crate::analysis::method::Method;
 use crate::compile::Compiled;
 use crate::content::{Content, Difference, DropSlice, Slices};
 use crate::fingerprint::Fingerprint;
-use crate::state::{InputState, ModelState};
+use crate::parse::TODAY;
+use crate::state::{InputState, ModelState, PartialsBy};
 use crate::work::Work;
 
 /// The reason for leaving a model unchanged.
@@ -31,6 +32,10 @@ pub struct Stored {
 pub struct Input<'a> {
     pub version: Option<u64>,
     pub content: &'a Content,
+    pub rows: u64,
+    pub edition: Fingerprint,
+    /// The editions that its history reaches back to.
+    pub history: &'a [Fingerprint],
 }
 
 #[derive(Clone, Copy)]
@@ -44,8 +49,10 @@ pub struct Decision {
     pub strategy: Strategy,
     pub reason: String,
     pub before: Option<Arc<ModelState>>,
-    /// The state once the work is done, but for its files and row count.
+    /// The state once the work is done, but for its files, its row count and the change to its rows.
     pub after: ModelState,
+    /// Whether the stored rows are what `before` says, and can be compared with the new ones.
+    pub is_comparable: bool,
 }
 
 /// `inputs` must know every input of the model. `stored` is None if its table does not exist.
@@ -56,8 +63,10 @@ pub fn decide<'a>(
     occasion: Occasion,
 ) -> Decision {
     let before = stored.as_ref().map(|stored| stored.state.clone());
-    let mut after = wanted_state(model, inputs);
-    after.forced_by = before.as_ref().and_then(|before| before.forced_by);
+    let mut after = wanted_state(model, before.as_deref(), &inputs);
+    let is_comparable = !occasion.full_refresh
+        && (stored.as_ref())
+            .is_some_and(|table| table.rows == table.state.rows && table.schema == model.schema);
 
     let forced = stored.and_then(|stored| forced_rebuild(model, &stored, occasion));
     if forced.is_some()
@@ -65,25 +74,41 @@ pub fn decide<'a>(
     {
         after.forced_by = Some(occasion.run);
     }
-    let rebuild = |reason| (Work::Everything, Strategy::Full, reason);
     let (work, strategy, reason) = match &before {
         None => rebuild("the table is new".into()),
-        Some(before) => match changed_basis(model, before, &after).or(forced) {
+        Some(before) => match changed_definition(before, &after).or(forced) {
             Some(reason) => rebuild(reason),
-            None => changed_slices(model, &before.slices, &after.slices),
+            None => changed_inputs(model, before, &after, &inputs),
         },
     };
+    match &before {
+        Some(before) if work == Work::Nothing => after = ModelState::clone(before),
+        _ => {
+            let read: Vec<_> = after.editions_read().collect();
+            let earlier = before.as_ref().map(|before| before.edition());
+            after.edition = Some(Fingerprint::of(&(occasion.run, earlier, read)));
+        }
+    }
     Decision {
         work,
         strategy,
         reason,
         before,
         after,
+        is_comparable,
     }
+}
+
+/// The work, and how a run names and explains it.
+type Course = (Work, Strategy, String);
+
+fn rebuild(reason: String) -> Course {
+    (Work::Everything, Strategy::Full, reason)
 }
 
 fn wanted_state<'a>(
     model: &Compiled,
+    before: Option<&ModelState>,
     all_inputs: impl Fn(&str) -> Option<Input<'a>>,
 ) -> ModelState {
     let inputs: BTreeMap<_, _> = model
@@ -127,28 +152,42 @@ fn wanted_state<'a>(
             inputs[driver].content.slices.clone()
         }
         Method::PerPartition { by_date } => Slices::Dates(dates_of(by_date, None)),
-        Method::Full { .. } | Method::Volatile { .. } => Slices::Whole,
+        Method::Unsliced | Method::Volatile { .. } => Slices::Whole,
     };
     let states = inputs.iter().map(|(name, input)| {
-        let whole = (!model.method.follows(name)).then(|| Fingerprint::of(&input.content.slices));
-        (
-            (*name).clone(),
-            InputState {
-                version: input.version,
+        let is_sliced = model.method.follows(name);
+        let (version, edition) = (input.version, Some(input.edition));
+        let state = match before.and_then(|before| before.inputs.get(*name)) {
+            // Its old content names the same rows, and keeps the model's own from changing.
+            Some(then) if then.edition == edition && !is_sliced && then.whole.is_some() => {
+                InputState { version, ..*then }
+            }
+            _ => InputState {
+                version,
                 basis: input.content.basis,
-                whole,
+                whole: (!is_sliced).then(|| Fingerprint::of(&input.content.slices)),
+                edition,
             },
-        )
+        };
+        ((*name).clone(), state)
     });
-    let definition = model.definition.clone();
     ModelState {
-        definition,
+        definition: model.definition.clone(),
         inputs: states.collect(),
-        forced_by: None,
+        forced_by: before.and_then(|before| before.forced_by),
         slices,
         rows: 0,
         refused: Vec::new(),
         partials: Vec::new(),
+        partials_by: before
+            .map(|before| before.partials_by.clone())
+            .unwrap_or_default(),
+        file_rows: model.file_rows(inputs.values().map(|input| input.rows).sum()),
+        subqueries: before.and_then(|before| before.subqueries),
+        edition: None,
+        history: before
+            .map(|before| before.history.clone())
+            .unwrap_or_default(),
     }
 }
 
@@ -170,7 +209,7 @@ fn forced_rebuild(model: &Compiled, table: &Stored, occasion: Occasion) -> Optio
     }
 }
 
-fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> Option<String> {
+fn changed_definition(before: &ModelState, after: &ModelState) -> Option<String> {
     let (old, new) = (&before.definition, &after.definition);
     if old.revision != new.revision {
         return Some(
@@ -189,22 +228,16 @@ fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> O
         .iter()
         .find(|(name, value)| old.variables.get(*name) != Some(value))
     {
-        return Some(format!("the variable {name} changed"));
+        return Some(match name.as_str() {
+            TODAY => "it reads current_date, and the day changed".into(),
+            name => format!("the variable {name} changed"),
+        });
     }
     for (name, now) in &after.inputs {
         let then = before.inputs.get(name);
-        let has_same_basis = then.is_some_and(|then| then.basis == now.basis);
-        if has_same_basis && then.is_some_and(|then| then.whole == now.whole) {
-            continue;
+        if name.starts_with("source.") && then.is_none_or(|then| then.basis != now.basis) {
+            return Some(format!("the types of {name} changed"));
         }
-        return Some(match &model.method {
-            _ if !has_same_basis && name.starts_with("source.") => {
-                format!("the types of {name} changed")
-            }
-            _ if !has_same_basis => format!("{name} was rebuilt"),
-            Method::Full { because } => format!("{name} changed, and {because}"),
-            _ => format!("{name} changed, and any row may be joined to it"),
-        });
     }
     (old != new).then(|| {
         if old.columns != new.columns {
@@ -216,10 +249,60 @@ fn changed_basis(model: &Compiled, before: &ModelState, after: &ModelState) -> O
     })
 }
 
-fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> (Work, Strategy, String) {
-    if before == after {
+/// Slices cost the least to find, so the inputs' histories are read only for a change that slices do not bound.
+fn changed_inputs<'a>(
+    model: &Compiled,
+    before: &ModelState,
+    after: &ModelState,
+    inputs: impl Fn(&str) -> Option<Input<'a>>,
+) -> Course {
+    let pairs = after.inputs.iter();
+    let pairs = pairs.map(|(name, now)| (name, before.inputs.get(name), now));
+    let changed =
+        pairs.filter(|(_, then, now)| then.is_none_or(|then| then.edition != now.edition));
+    let changed: Vec<_> = changed.collect();
+    let has_same_basis = before.basis() == after.basis();
+    if changed.is_empty() || (has_same_basis && before.slices == after.slices) {
         return (Work::Nothing, Strategy::Unchanged, NO_INPUT_CHANGED.into());
     }
+    if has_same_basis && before.partials_by == PartialsBy::Method {
+        return changed_slices(model, &before.slices, &after.slices);
+    }
+
+    let names: BTreeSet<_> = changed.iter().map(|(name, ..)| (*name).clone()).collect();
+    let reason = format!(
+        "{} changed",
+        Vec::from_iter(names.iter().cloned()).join(", ")
+    );
+    let has_states = match before.partials_by {
+        PartialsBy::Method => model.partials.is_some(),
+        PartialsBy::Table(_) => true,
+        PartialsBy::Nothing => false,
+    };
+    if !has_states && let Err(obstacle) = model.key(&names) {
+        return rebuild(format!("{reason}, and {obstacle}"));
+    }
+    let mut since = BTreeMap::new();
+    for (name, then, _) in changed {
+        let reaches =
+            |edition: &_| inputs(name).is_some_and(|input| input.history.contains(edition));
+        match then.and_then(|then| then.edition).filter(reaches) {
+            Some(edition) => since.insert(name.clone(), edition),
+            None => {
+                return rebuild(format!(
+                    "{name} was rebuilt, or has changed too often since"
+                ));
+            }
+        };
+    }
+    let strategy = match has_states {
+        true => Strategy::PartialAggregates,
+        false => Strategy::PerKey,
+    };
+    (Work::Changes(since), strategy, reason)
+}
+
+fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> Course {
     if let Method::PerPartition { .. } = model.method {
         let dates = Difference::between(&before.dates(), &after.dates());
         let reason = match Vec::from_iter(dates.all()).as_slice() {

@@ -14,6 +14,10 @@ use uuid::Uuid;
 use crate::*;
 
 async fn compile(sql: &str) -> Compiled {
+    compile_on(day(1), sql).await
+}
+
+async fn compile_on(today: NaiveDate, sql: &str) -> Compiled {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("lakewright.toml"), "[sources.sales]").unwrap();
     fs::create_dir(folder.path().join("common")).unwrap();
@@ -21,7 +25,7 @@ async fn compile(sql: &str) -> Compiled {
     let project = Project::load(folder.path(), &[]).unwrap();
 
     let session = lakewright_sql::session(names::schemas(), 1 << 20).unwrap();
-    let models = ParsedModels::new(&project, &session.state()).unwrap();
+    let models = ParsedModels::on(today, &project, &session.state()).unwrap();
     let columns = [("shop", DataType::Utf8), ("amount", DataType::Int64)];
     let columns = columns.into_iter().chain(LINEAGE);
     let fields = columns.map(|(name, data_type)| Field::new(name, data_type, true));
@@ -53,6 +57,9 @@ fn decide_on(model: &Compiled, built: Option<Decision>, content: &Content) -> De
     let input = Input {
         version: None,
         content,
+        edition: Fingerprint::of(content),
+        history: &[],
+        rows: 0,
     };
     let occasion = Occasion {
         run: Uuid::nil(),
@@ -125,5 +132,75 @@ async fn only_an_edit_that_changes_the_meaning_rebuilds() {
         let built = decide_on(&model, None, &content);
         let next = decide_on(&compile(edit).await, Some(built), &content);
         assert_eq!(next.reason, reason);
+    }
+}
+
+#[tokio::test]
+async fn a_model_that_reads_the_date_is_rebuilt_once_a_day() {
+    let content = drops(&[(1, 1)]);
+    for sql in [
+        "SELECT shop FROM source.sales WHERE partition_date > current_date - 7",
+        "SELECT value AS day FROM generate_series(DATE '2024-01-01', today(), INTERVAL '1 day')",
+        "/* lakewright\nchecks.past = 'partition_date <= CURRENT_DATE()' */ SELECT shop FROM source.sales",
+    ] {
+        let built = decide_on(&compile_on(day(1), sql).await, None, &content);
+        let again = decide_on(&compile_on(day(1), sql).await, Some(built), &content);
+        assert_eq!(again.work, Work::Nothing, "{sql}");
+        let next = decide_on(&compile_on(day(2), sql).await, Some(again), &content);
+        assert_eq!(next.reason, "it reads current_date, and the day changed");
+    }
+}
+
+#[tokio::test]
+async fn the_key_is_what_the_plan_keeps_its_rows_apart_by() {
+    const LATEST: &str = "QUALIFY row_number() OVER (PARTITION BY shop ORDER BY amount) = 1";
+    for (sql, expected) in [
+        (
+            "SELECT median(amount) AS middle, shop FROM source.sales GROUP BY shop",
+            "shop",
+        ),
+        (
+            &format!("SELECT amount, shop FROM source.sales {LATEST}"),
+            "shop",
+        ),
+        (
+            &format!(
+                "SELECT amount, count(*) AS n FROM (SELECT amount FROM source.sales {LATEST}) GROUP BY 1"
+            ),
+            "amount",
+        ),
+        (
+            "SELECT a.shop FROM source.sales a JOIN source.sales b USING (amount)",
+            "_line _drop",
+        ),
+        (
+            "SELECT 1 AS one, median(amount) AS middle FROM source.sales GROUP BY shop",
+            "does not select",
+        ),
+        (
+            "SELECT a.shop FROM source.sales a JOIN source.sales b ON a.amount < b.amount",
+            "equal keys",
+        ),
+        (
+            "SELECT n, count(*) AS shops FROM (SELECT count(*) AS n FROM source.sales GROUP BY shop) GROUP BY n",
+            "groups by the result",
+        ),
+        (
+            &format!(
+                "SELECT amount, count(*) AS n FROM (SELECT amount FROM (SELECT * FROM source.sales UNION ALL SELECT * FROM source.sales) {LATEST}) GROUP BY 1"
+            ),
+            "may tie",
+        ),
+    ] {
+        let model = compile(sql).await;
+        match model.key(&model.inputs) {
+            Ok(key) => {
+                let names = key
+                    .iter()
+                    .map(|index| model.schema.field(*index).name().as_str());
+                assert_eq!(Vec::from_iter(names).join(" "), expected, "{sql}");
+            }
+            Err(obstacle) => assert!(obstacle.contains(expected), "{sql}: {obstacle}"),
+        }
     }
 }

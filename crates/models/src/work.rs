@@ -1,12 +1,13 @@
 //! What a refresh reads of each input, and which of the stored rows it replaces.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
 
 use crate::analysis::method::Method;
 use crate::compile::Compiled;
 use crate::content::Difference;
+use crate::fingerprint::Fingerprint;
 use crate::state::ModelState;
 
 #[derive(Debug, PartialEq)]
@@ -19,6 +20,9 @@ pub enum Work {
         dates: BTreeSet<NaiveDate>,
     },
     Dates(Difference<NaiveDate>),
+    /// What these inputs have changed since these editions. Which rows that comes to shows only in their rows, so
+    /// [`Work::reads`] and [`Work::replaces`] say all.
+    Changes(BTreeMap<String, Fingerprint>),
 }
 
 /// The part of an input that a refresh reads.
@@ -52,7 +56,7 @@ impl Work {
             ) if driver == input => Part::Drops(drops.fresh.clone()),
             (Self::Drops { dates, .. }, _) => Part::Dates(dates.clone()),
             (Self::Dates(dates), _) => Part::Dates(dates.fresh.clone()),
-            (Self::Everything | Self::Nothing, _) => Part::All,
+            (Self::Everything | Self::Nothing | Self::Changes(_), _) => Part::All,
         }
     }
 
@@ -67,7 +71,7 @@ impl Work {
                 stale: drops.stale.clone(),
                 held: before.map(ModelState::drops).unwrap_or_default(),
             },
-            (Self::Everything | Self::Drops { .. }, _) => Replaced::Everything,
+            (Self::Everything | Self::Drops { .. } | Self::Changes(_), _) => Replaced::Everything,
         }
     }
 }

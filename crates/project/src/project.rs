@@ -27,6 +27,7 @@ const PROJECT_KEYS: &[&str] = &[
     "memory_limit",
     "instance_credentials",
     "plain_encoding",
+    "rebuild_when_cheaper",
     "retention",
     "maintenance_schedule",
     "run_retention",
@@ -55,6 +56,8 @@ pub struct Project {
     pub instance_credentials: bool,
     /// Whether new files keep to Parquet's plain and dictionary encodings, for old readers.
     pub plain_encoding: bool,
+    /// Whether a model is rebuilt where following a change by key would cost more.
+    pub rebuild_when_cheaper: bool,
     /// How long vacuum keeps the files of old versions.
     pub retention: Duration,
     pub maintenance_schedule: Option<Schedule>,
@@ -130,6 +133,9 @@ impl Project {
             plain_encoding: table
                 .read("plain_encoding", Entry::boolean)?
                 .unwrap_or(false),
+            rebuild_when_cheaper: table
+                .read("rebuild_when_cheaper", Entry::boolean)?
+                .unwrap_or(true),
             retention: table.read("retention", Entry::duration)?.unwrap_or(7 * DAY),
             run_retention: table
                 .read("run_retention", Entry::duration)?

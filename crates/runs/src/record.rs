@@ -79,6 +79,7 @@ named_enum! {
         PerDrop = "per_drop",
         PartialAggregates = "partial_aggregates",
         PerPartition = "per_partition",
+        PerKey = "per_key",
         Full = "full",
         Unchanged = "unchanged",
     }

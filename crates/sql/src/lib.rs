@@ -27,9 +27,11 @@ pub use operators::doubles::with_canonical_doubles;
 pub use planning::{plan, plan_expression, rehearse};
 pub use plans::{bind, has_subtotals, scans_of, table_name, unaliased};
 pub use refusal::Refusal;
-pub use session::{execute, register, session};
+pub use session::{execute, in_one_stream, register, session};
 pub use syntax::volatile_function;
-pub use text::{Limits, bind_values, meaningful_tokens, parse_expression, parse_statement};
+pub use text::{
+    Limits, bind_date, bind_values, meaningful_tokens, parse_expression, parse_statement,
+};
 
 /// Stored with each model's table. Raise it with any change that makes some SQL give another result, and the first run
 /// after the upgrade rebuilds the models.

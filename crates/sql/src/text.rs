@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use chrono::NaiveDate;
 use datafusion::sql::sqlparser::ast::{
     self, DataType, Expr, TypedString, Visit, VisitMut, Visitor, visit_expressions_mut,
 };
@@ -12,6 +13,7 @@ use lakewright_project::Value;
 
 use crate::grammar::{Grammar, tokens};
 use crate::refusal::{Refusal, Result};
+use crate::syntax::calls;
 
 /// Planners and even destructors recurse over the tree, so its depth must be bounded before they see it.
 const MAX_NESTING: usize = 200;
@@ -209,6 +211,22 @@ pub fn bind_values<'a>(
         ControlFlow::Continue(())
     });
     unknown.break_value().map_or(Ok(()), Err)
+}
+
+/// Puts `today` in place of `current_date`, and says whether the tree had that.
+pub fn bind_date(tree: &mut impl VisitMut, today: NaiveDate) -> bool {
+    let mut reads_it = false;
+    let _ = visit_expressions_mut(tree, |expression| {
+        if let Expr::Function(call) = expression
+            && ["current_date", "today"].contains(&calls::name(call).as_str())
+            && call.over.is_none()
+            && calls::arguments(call).is_none_or(|all| all.is_empty())
+        {
+            (*expression, reads_it) = (literal(&Value::Date(today)), true);
+        }
+        ControlFlow::<()>::Continue(())
+    });
+    reads_it
 }
 
 fn literal(value: &Value) -> Expr {

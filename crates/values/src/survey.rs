@@ -1,5 +1,7 @@
 //! Decides a file's notation from all of its values.
 
+use std::collections::BTreeMap;
+
 use arrow_array::StringArray;
 
 use crate::{
@@ -30,7 +32,19 @@ pub struct Survey {
     has_invalid: bool,
     invalid_by_mark: [bool; 2],
     invalid_by_order: [bool; 3],
+    /// The least and the greatest value of each column of integers.
+    spans: BTreeMap<String, Span>,
     scratch: String,
+}
+
+type Span = [i64; 2];
+
+const NO_VALUE: Span = [i64::MAX, i64::MIN];
+/// For a value that depends on the notation.
+const ANY_VALUE: Span = [i64::MIN, i64::MAX];
+
+fn widen(span: &mut Span, [least, greatest]: Span) {
+    *span = [span[0].min(least), span[1].max(greatest)];
 }
 
 impl Survey {
@@ -43,6 +57,7 @@ impl Survey {
             has_invalid: false,
             invalid_by_mark: [false; 2],
             invalid_by_order: [false; 3],
+            spans: BTreeMap::new(),
             scratch: String::new(),
         }
     }
@@ -65,9 +80,17 @@ impl Survey {
             .filter_map(|(value, times)| Some((cell::content(value?)?, times)));
         match spec.column_type {
             ColumnType::Text => {}
-            ColumnType::Int | ColumnType::Double | ColumnType::Decimal { .. } => {
+            ColumnType::Int => {
+                let mut span = NO_VALUE;
+                for (cell, times) in cells {
+                    let value = self.observe_number(column, ColumnType::Int, cell, times);
+                    widen(&mut span, value.map_or(ANY_VALUE, |value| [value; 2]));
+                }
+                self.widen(column, span);
+            }
+            ColumnType::Double | ColumnType::Decimal { .. } => {
                 cells.for_each(|(cell, times)| {
-                    self.observe_number(column, spec.column_type, cell, times)
+                    self.observe_number(column, spec.column_type, cell, times);
                 });
             }
             ColumnType::Date | ColumnType::Timestamp if spec.format.is_none() => {
@@ -107,6 +130,20 @@ impl Survey {
             .chain(&mut self.invalid_by_order);
         ours.zip(other.invalid_by_mark.iter().chain(&other.invalid_by_order))
             .for_each(|(ours, theirs)| *ours |= theirs);
+        for (column, span) in &other.spans {
+            self.widen(column, *span);
+        }
+    }
+
+    fn widen(&mut self, column: &str, span: Span) {
+        widen(self.spans.entry(column.into()).or_insert(NO_VALUE), span);
+    }
+
+    /// The least and the greatest value of those columns of integers that have digits alone.
+    pub fn spans(&self) -> BTreeMap<String, [i64; 2]> {
+        let mut spans = self.spans.clone();
+        spans.retain(|_, span| ![NO_VALUE, ANY_VALUE].contains(span));
+        spans
     }
 
     /// `delimiter` and `format` are what the file was read with, such as `;` and `csv`.
@@ -167,13 +204,23 @@ impl Survey {
         Ok(marks.decide()?.or(has_bare_points.then_some(Point)))
     }
 
+    /// Returns the value of an integer that reads the same in every notation.
     #[inline]
-    fn observe_number(&mut self, column: &str, column_type: ColumnType, cell: &str, times: u64) {
+    fn observe_number(
+        &mut self,
+        column: &str,
+        column_type: ColumnType,
+        cell: &str,
+        times: u64,
+    ) -> Option<i64> {
         match Plain::read(cell, Point) {
             // Only with three decimals could the point be a group separator.
             Some(plain) if plain.scale != Some(3) => {
+                let integer = (column_type == ColumnType::Int)
+                    .then(|| plain.int())
+                    .flatten();
                 let fits = match column_type {
-                    ColumnType::Int => plain.int().is_some(),
+                    ColumnType::Int => integer.is_some(),
                     ColumnType::Double => true,
                     _ => self.fits(column_type, cell, Point),
                 };
@@ -182,8 +229,12 @@ impl Survey {
                     self.invalid_by_mark[Comma as usize] = true;
                     self.marks.only(Point, Comma).add(column, cell, times);
                 }
+                integer.filter(|_| plain.scale.is_none())
             }
-            _ => self.observe_numeral(column, column_type, cell, times),
+            _ => {
+                self.observe_numeral(column, column_type, cell, times);
+                None
+            }
         }
     }
 

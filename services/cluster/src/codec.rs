@@ -1,4 +1,4 @@
-//! Serialises our operator, and leaves the others to Ballista.
+//! Serialises our operator and sets of keys, and leaves the others to Ballista.
 
 use std::sync::Arc;
 
@@ -6,8 +6,10 @@ use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::common::{internal_datafusion_err, internal_err};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
+use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use lakewright_engine::cluster::{decode_function, encode_function};
 
 use crate::operator::OperationExec;
 use crate::terms::Stores;
@@ -31,6 +33,17 @@ impl Codec {
 }
 
 impl PhysicalExtensionCodec for Codec {
+    fn try_encode_udf(&self, function: &ScalarUDF, bytes: &mut Vec<u8>) -> Result<()> {
+        encode_function(function, bytes)
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        match decode_function(name, bytes)? {
+            Some(function) => Ok(Arc::new(function)),
+            None => self.ballista.try_decode_udf(name, bytes),
+        }
+    }
+
     fn try_decode(
         &self,
         bytes: &[u8],

@@ -31,7 +31,7 @@ class Lakewright:
         self.binary = binary
         self.folder = folder
         shutil.rmtree(folder, ignore_errors=True)
-        settings = []
+        settings = ["rebuild_when_cheaper = false"]
         for name, columns in SOURCES.items():
             settings.append(f'[sources.{name}]\nheader = true\ndecimal_mark = "."')
             settings += [f'columns.{c} = "{TYPES[type].declared}"' for c, type in columns.items()]
@@ -46,8 +46,8 @@ class Lakewright:
     def model_file(self, name: str) -> Path:
         return self.created(f"{name.replace('.', '/')}.sql")
 
-    def land(self, file: File, name: str) -> None:
-        path = f"landing/{file.source}/partition_date={file.partition_date}/{name}.csv"
+    def land(self, file: File) -> None:
+        path = f"landing/{file.source}/partition_date={file.partition_date}/{file.name}.csv"
         with self.created(path).open("w", encoding="utf-8", newline="") as out:
             csv.writer(out).writerows([list(file.columns), *file.rows])
 
@@ -88,6 +88,7 @@ class Lakewright:
 class DuckDB:
     def __init__(self) -> None:
         self.db = duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1})
+        self.files: dict[tuple[str, str, str], File] = {}
         self.db.execute(DUCKDB_SETUP)
         self.db.execute("CREATE SCHEMA source; CREATE SCHEMA common; CREATE SCHEMA business")
         for name, columns in SOURCES.items():
@@ -95,9 +96,12 @@ class DuckDB:
             self.db.execute(f"CREATE TABLE source.{name} ({typed}, partition_date DATE)")
 
     def land(self, file: File) -> None:
+        self.files[file.source, file.partition_date, file.name] = file
+        self.db.execute(f"DELETE FROM source.{file.source}")
         insert = f"INSERT INTO source.{file.source} VALUES ({'?, ' * len(file.columns)}?)"
-        for row in file.rows:
-            self.db.execute(insert, [*row, file.partition_date])
+        for live in self.files.values():
+            for row in live.rows if live.source == file.source else []:
+                self.db.execute(insert, [*row, live.partition_date])
 
     def answer(self, name: str, sql: str) -> pa.Table | duckdb.Error:
         try:

@@ -1,7 +1,7 @@
 """The types, and the small tables that the queries read."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dice import Dice
 
@@ -69,6 +69,7 @@ class File:
     partition_date: str
     columns: Columns
     rows: list[list[str | None]]
+    name: str = "first"
 
 
 KEYS = {"k": "int", "g": "text"}
@@ -102,11 +103,13 @@ def special_doubles(dice: Dice) -> str:
 
 
 def deliveries(dice: Dice) -> list[list[File]]:
-    """The files that land before each run. Some sources get no second delivery."""
+    """The files that land before each run: the first, more for some sources, and corrections."""
     first = [file for name in SOURCES for file in files(dice, name, ["2024-05-01", "2024-05-02"])]
     later = [dice.choice(["2024-05-02", "2024-05-03"])]
     growing = dice.sample([name for name in SOURCES if name != EMPTY], 2)
-    return [first, [file for name in growing for file in files(dice, name, later)]]
+    more = [replace(file, name="later") for name in growing for file in files(dice, name, later)]
+    wrong = dice.sample([file for file in first if file.rows], 2)
+    return [first, more, [replace(file, rows=file.rows[dice.randint(1, 3) :]) for file in wrong]]
 
 
 def files(dice: Dice, source: str, dates: list[str]) -> Iterator[File]:

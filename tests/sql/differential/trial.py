@@ -82,7 +82,7 @@ class Trial:
         settled: dict[str, Verdict] = {}
         for number, files in enumerate(self.deliveries, 1):
             for file in files:
-                ours.land(file, f"delivery{number}")
+                ours.land(file)
                 theirs.land(file)
             refusals, errors = run_what_plans(ours, models)
             for name, sql in models.items():

@@ -14,11 +14,13 @@ use crate::Result;
 use crate::compile::{compile, staged_columns};
 use crate::landing::{self, LandingFile};
 use crate::pin::{Pinned, Settled, leftover_notices};
+use crate::refresh;
 use crate::stage::Staging;
 use crate::tables::Inputs;
 use crate::work::{RunControl, Sites};
 
-/// Faults that show only in a file's rows, such as a cut-off archive or ambiguous dates, are not foreseen.
+/// Faults that show only in a file's rows, such as a cut-off archive or ambiguous dates, are not foreseen. Nor is
+/// what the changed rows decide: that a rebuild is cheaper, or that a model's result stays the same.
 #[derive(Debug, Default, Serialize, ToSchema)]
 pub struct Plan {
     pub drops: Vec<PlannedDrop>,
@@ -85,10 +87,12 @@ pub(crate) async fn preview(
 ) -> Result<Plan> {
     let control = RunControl::new(Uuid::now_v7(), Trigger::Cli);
     let request = RunRequest::Ingest(request.clone());
+    let readers = pinned.readers();
     let staging = Staging {
         request: &request,
         listing,
         patient: false,
+        readers: &readers,
     };
     let named = pinned.models.words();
     let (mut plan, mut inputs, mut columns) = (Plan::default(), Inputs::default(), Vec::new());
@@ -113,6 +117,7 @@ pub(crate) async fn preview(
                 message: drop.message,
             }));
         columns.push(next.columns(&named));
+        next.record_history(&[], &readers);
         inputs.add_source(source, table, next.ledger);
     }
 
@@ -120,7 +125,7 @@ pub(crate) async fn preview(
     for model in compile(project, pinned, &columns).await? {
         let model = model?;
         let (name, table) = (model.table.to_string(), pinned.table(&model.table));
-        let decision = inputs.decide(
+        let mut decision = inputs.decide(
             &model,
             &table,
             Occasion {
@@ -128,7 +133,9 @@ pub(crate) async fn preview(
                 full_refresh: refreshed.contains(&name),
             },
         )?;
-        inputs.add_table(table, decision.after.content());
+        let change = refresh::foreseen_change(&decision, &table);
+        (decision.after).record(decision.before.as_deref(), change, readers.of(&name));
+        inputs.add_model(table, &decision.after);
         plan.tables.push(PlannedTable {
             name,
             strategy: decision.strategy,

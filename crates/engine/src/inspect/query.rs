@@ -211,9 +211,8 @@ impl Reader<'_> {
             return Ok(Arc::new(TypedTable::new(
                 self.lake,
                 view,
-                &ledger,
                 &staged.files,
-                &ledger.live_ids(),
+                ledger.readings(|_| true),
             )));
         }
 

@@ -15,7 +15,7 @@ use lakewright_project::Project;
 pub(crate) use settled::Settled;
 
 use crate::Result;
-use crate::tables::{self, drops_table, quarantine};
+use crate::tables::{self, Readers, drops_table, quarantine};
 
 pub(crate) struct Pinned {
     pub session: SessionContext,
@@ -61,6 +61,10 @@ impl Pinned {
 
     pub fn tables(&self) -> impl Iterator<Item = &Arc<Snapshot>> {
         self.tables.values()
+    }
+
+    pub fn readers(&self) -> Readers {
+        Readers::among(self.models.0.iter().map(|parsed| self.table(&parsed.table)))
     }
 
     /// The names that a run reports on, each after those that it is built from.

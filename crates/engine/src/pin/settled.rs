@@ -3,6 +3,7 @@
 //! A run that leaves nothing undone notes the project, the listing and the table versions that it ended with. While all
 //! three are the same, another run would find nothing. Losing the note costs one run the long way round.
 
+use chrono::{NaiveDate, Utc};
 use futures::future::try_join_all;
 use lakewright_lake::{Bookmark, Lake, Layer};
 use lakewright_models::{Fingerprint, NO_INPUT_CHANGED};
@@ -22,6 +23,9 @@ const PATH: &str = "_lakewright/settled-v1.json";
 pub(crate) struct Settled {
     project: Fingerprint,
     listing: Fingerprint,
+    /// The only day on which it holds, if a model reads `current_date`.
+    #[serde(default)]
+    day: Option<NaiveDate>,
     /// Every table of the project, in the order of a run's report.
     tables: Vec<Bookmark>,
 }
@@ -56,7 +60,10 @@ impl Settled {
     /// The note, if the project and every table are as it says. Any fault is left for the run itself to meet.
     pub async fn read(project: &Project, lake: &Lake) -> Option<Self> {
         let settled: Self = note::read(lake.store(), &Path::from(PATH)).await?;
-        if settled.project != definition(project) {
+        let is_outdated = settled
+            .day
+            .is_some_and(|day| day != Utc::now().date_naive());
+        if is_outdated || settled.project != definition(project) {
             return None;
         }
         let checks = try_join_all(settled.tables.iter().map(|table| lake.is_at(table)));
@@ -90,6 +97,7 @@ impl Settled {
         let settled = Self {
             project: definition(project),
             listing: Fingerprint::of(&listing),
+            day: pinned.models.0.iter().find_map(|parsed| parsed.today),
             tables,
         };
         note::write(lake.store(), &Path::from(PATH), &settled).await

@@ -6,7 +6,6 @@ use arrow::array::RecordBatch;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use futures::TryStreamExt;
 use lakewright_lake::{DataFile, Draft, TableWriter};
 use lakewright_models::{Rules, Sorted};
@@ -46,7 +45,7 @@ impl Sink {
     pub fn arrange(&self, rows: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
         match self {
             Self::Table { .. } => rows,
-            Self::States { .. } => Arc::new(CoalescePartitionsExec::new(rows)),
+            Self::States { .. } => lakewright_sql::in_one_stream(rows),
         }
     }
 
@@ -56,14 +55,18 @@ impl Sink {
         draft: Draft,
         mut rows: SendableRecordBatchStream,
     ) -> Result<Written, DataFusionError> {
+        let mut refusals = quarantine::destination();
         let (kept, rules) = match self {
-            Self::Table { to, rules } => (to.writer(&draft), Some(rules)),
+            Self::Table { to, rules } => {
+                refusals.file_rows = to.file_rows;
+                (to.writer(&draft), Some(rules))
+            }
             Self::States { rewrite, earlier } => (rewrite.start(&draft, &earlier).await?, None),
         };
         let mut files = OpenFiles {
             rules,
             kept,
-            refused: quarantine::writer(&draft),
+            refused: refusals.writer(&draft),
             warned: Vec::new(),
         };
         while let Some(batch) = rows.try_next().await? {

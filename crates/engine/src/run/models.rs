@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use lakewright_lake::Snapshot;
-use lakewright_models::{Compiled, Content, Occasion, Parsed};
+use lakewright_models::{Compiled, Editions, ModelState, Occasion, Parsed};
 use lakewright_runs::{Strategy, TableReport, TableStatus};
 
 use super::Run;
@@ -25,6 +25,7 @@ pub(super) async fn refresh_all(
     mut inputs: Inputs,
 ) -> Ended<Arc<Snapshot>> {
     let forced = pinned.models.refreshed_by(run.request);
+    let readers = pinned.readers();
     let mut waiting: Vec<_> = pinned.models.0.iter().zip(compiled).collect();
     let mut unfinished: HashSet<_> = waiting
         .iter()
@@ -48,6 +49,7 @@ pub(super) async fn refresh_all(
                 parsed,
                 model,
                 inputs.clone(),
+                readers.of(&name),
                 forced.contains(&name),
             );
             running.push(step.map(|outcome| (name, outcome)).boxed());
@@ -60,8 +62,8 @@ pub(super) async fn refresh_all(
             waiting.clear();
         }
         outcomes.push(outcome.map(|done| {
-            let (table, content) = done?;
-            inputs.add_table(table.clone(), content);
+            let (table, state) = done?;
+            inputs.add_model(table.clone(), &state);
             Some(table)
         }));
     }
@@ -73,8 +75,9 @@ async fn refresh(
     parsed: &Parsed,
     model: &Result<Compiled>,
     inputs: Inputs,
+    read_at: &Editions,
     full_refresh: bool,
-) -> Outcome<(Arc<Snapshot>, Content)> {
+) -> Outcome<(Arc<Snapshot>, ModelState)> {
     let table = pinned.table(&parsed.table);
     if let Some(failed) = parsed
         .inputs
@@ -107,10 +110,12 @@ async fn refresh(
             inputs: &inputs,
             session: &pinned.session,
             site: &step.site,
+            project: run.project,
+            read_at,
         };
-        let (after, report) = refresh.run(&decision).await?;
+        let (after, state, report) = refresh.run(decision).await?;
         step.report(report, &after);
-        Ok((after, decision.after.content()))
+        Ok((after, state))
     };
     let outcome = work.await;
     step.end(strategy, outcome).await

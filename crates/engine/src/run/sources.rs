@@ -21,6 +21,7 @@ pub(super) async fn stage_all<'a>(
     let staging = Staging {
         request: run.request,
         listing,
+        readers: &pinned.readers(),
         patient: run.control.trigger == Trigger::Cron
             && matches!(run.project.landing, Location::Folder(_)),
     };

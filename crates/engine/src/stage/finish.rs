@@ -12,7 +12,7 @@ use crate::tables::ledger::Ledger;
 use crate::tables::rewrite::Destination;
 use crate::tables::version::Version;
 use crate::tables::view::View;
-use crate::tables::{quarantine, staging};
+use crate::tables::{Readers, quarantine, staging};
 use crate::work::{Site, table_report};
 
 pub(super) struct Finished<'a> {
@@ -29,6 +29,7 @@ impl Amendment {
         &mut self,
         site: &Site,
         named: &HashSet<String>,
+        readers: &Readers,
     ) -> Result<Finished<'_>> {
         let retyped = self.adopt_types();
         let report = self.table_report(retyped, named);
@@ -42,10 +43,7 @@ impl Amendment {
 
         let (held, refusals) = (self.before.live_ids(), quarantine::destination());
         let columns = self.columns(named);
-        let staging = Destination {
-            folder: self.base.name.folder(),
-            schema: staging::schema(&columns),
-        };
+        let staging = Destination::new(self.base.name.folder(), staging::schema(&columns));
         let mut files = staging
             .without(site, &self.base.files, &self.gone, &held)
             .await?;
@@ -68,6 +66,7 @@ impl Amendment {
         let typed = type_drops(site, View::new(&self.source, &columns), &files, untyped).await?;
         let holds_a_file = typed.drops.values().any(|typing| typing.held.is_some());
         let view_report = self.record_typing(typed);
+        self.record_history(&files, readers);
 
         let summary = report.reason.clone();
         let version = Version {

@@ -6,6 +6,7 @@
 mod amendment;
 mod discover;
 mod finish;
+mod history;
 mod intake;
 mod load;
 mod record;
@@ -32,6 +33,7 @@ pub(crate) use typing::Type;
 use crate::Result;
 use crate::error::Halt;
 use crate::landing::LandingFile;
+use crate::tables::Readers;
 use crate::tables::ledger::{Ledger, Status};
 use crate::work::Site;
 
@@ -42,6 +44,7 @@ pub(crate) struct Staging<'a> {
     pub listing: &'a [LandingFile],
     /// Whether files that are still being written are left for the next run, without a word.
     pub patient: bool,
+    pub readers: &'a Readers,
 }
 
 /// A staging table that is up to date.
@@ -72,7 +75,7 @@ impl Staging<'_> {
             holds_a_file,
         } = site
             .control
-            .unless_cancelled(next.finish(site, named))
+            .unless_cancelled(next.finish(site, named, self.readers))
             .await?;
         if let Some(version) = version {
             table = version.publish(&site.draft, &table).await?;

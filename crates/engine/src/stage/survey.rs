@@ -21,6 +21,7 @@ pub(crate) enum Finding {
         notation: Notation,
         /// Whether every value is sure to fit its column.
         is_clean: bool,
+        spans: BTreeMap<String, [i64; 2]>,
     },
     Ambiguous(String),
 }
@@ -31,6 +32,7 @@ impl Finding {
             Ok(notation) => Self::Settled {
                 notation,
                 is_clean: survey.is_clean(notation),
+                spans: survey.spans(),
             },
             Err(ambiguity) => Self::Ambiguous(ambiguity.to_string()),
         }

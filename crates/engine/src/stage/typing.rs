@@ -66,8 +66,11 @@ pub(super) async fn type_drops(
 /// Before any row is refused.
 fn typing(finding: Finding) -> Typing {
     match finding {
-        Finding::Settled { notation, .. } => Typing {
+        Finding::Settled {
+            notation, spans, ..
+        } => Typing {
             notation,
+            spans,
             ..Typing::default()
         },
         Finding::Ambiguous(why) => Typing {

@@ -131,10 +131,7 @@ impl Amendment {
         columns.sort();
         columns.dedup();
 
-        let staging = Destination {
-            folder: self.base.name.folder(),
-            schema: staging::schema(&columns),
-        };
+        let staging = Destination::new(self.base.name.folder(), staging::schema(&columns));
         self.staged.extend(staging.copy(site, &rows, &ids).await?);
         self.malformed.extend(
             quarantine::destination()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, NaiveDate, Utc};
 use lakewright_decode::Detected;
 use lakewright_lake::{DataFile, Snapshot};
-use lakewright_models::{Content, DropSlice, Fingerprint, Slices};
+use lakewright_models::{Content, DropSlice, Fingerprint, History, Slices};
 use lakewright_runs::{DropOutcome, Warning};
 use lakewright_sql::wording::count;
 use lakewright_values::Notation;
@@ -31,6 +31,22 @@ pub(crate) struct Ledger {
     pub malformed: Vec<DataFile>,
     /// Quarantine files of staged rows with a value that is not of its column's type.
     pub invalid: Vec<DataFile>,
+    /// Of `staging.<source>` and of `source.<source>`, whose editions are the fingerprints of their content.
+    #[serde(default, skip_serializing_if = "History::is_empty")]
+    pub staged_history: History,
+    #[serde(default, skip_serializing_if = "History::is_empty")]
+    pub typed_history: History<Readings>,
+}
+
+pub(crate) type Readings = BTreeMap<i64, Reading>;
+
+/// What it takes to read a drop's staged rows as rows of the typed view.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Reading {
+    pub notation: Notation,
+    pub has_invalid_rows: bool,
+    /// Without those.
+    pub rows: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -101,6 +117,9 @@ pub(crate) struct Typing {
     pub held: Option<String>,
     pub invalid: u64,
     pub nulled: Vec<Warning>,
+    /// The least and the greatest value in some columns of integers, by which a search for keys passes the drop by.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub spans: BTreeMap<String, [i64; 2]>,
 }
 
 /// The rows of a retracted file, kept outside every table so that restoring it does not need the landing zone.
@@ -124,6 +143,12 @@ impl Ledger {
 
     pub fn live_ids(&self) -> BTreeSet<i64> {
         self.live().map(|(_, drop)| drop.id).collect()
+    }
+
+    /// Of the live drops that are `wanted` and not held back.
+    pub fn readings(&self, wanted: impl Fn(i64) -> bool) -> Readings {
+        let drops = self.live().filter(|(_, drop)| wanted(drop.id));
+        (drops.filter_map(|(_, drop)| Some((drop.id, drop.reading()?)))).collect()
     }
 
     pub fn header_index(&mut self, columns: Vec<String>) -> usize {
@@ -173,6 +198,8 @@ impl TableState for Ledger {
             .flat_map(|kept| kept.rows.iter().chain(&kept.malformed))
             .chain(&self.malformed)
             .chain(&self.invalid)
+            .chain(self.staged_history.files())
+            .chain(self.typed_history.files())
     }
 }
 
@@ -239,6 +266,18 @@ impl StagedDrop {
 
     pub fn held(&self) -> Option<&str> {
         self.typing.as_ref()?.held.as_deref()
+    }
+
+    pub fn reading(&self) -> Option<Reading> {
+        let typing = self
+            .typing
+            .as_ref()
+            .filter(|typing| typing.held.is_none())?;
+        Some(Reading {
+            notation: typing.notation,
+            has_invalid_rows: typing.invalid > 0,
+            rows: self.rows - typing.invalid,
+        })
     }
 
     pub fn invalid(&self) -> u64 {

@@ -1,8 +1,10 @@
 //! The lake's tables as every step sees them: their names and state, reading their rows, and changing their files.
 
+mod input;
 mod inputs;
 pub(crate) mod ledger;
 pub(crate) mod quarantine;
+mod readers;
 pub(crate) mod rewrite;
 mod session;
 pub(crate) mod staging;
@@ -16,6 +18,7 @@ use lakewright_models::names::{model_table, staging_table};
 use lakewright_project::Project;
 
 pub(crate) use inputs::Inputs;
+pub(crate) use readers::Readers;
 pub(crate) use session::session;
 pub use session::store_url;
 pub(crate) use stored::StoredTable;

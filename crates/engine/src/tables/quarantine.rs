@@ -15,10 +15,7 @@ pub(crate) fn table() -> TableName {
 }
 
 pub(crate) fn destination() -> Destination {
-    Destination {
-        folder: table().folder(),
-        schema: Refused::schema(),
-    }
+    Destination::new(table().folder(), Refused::schema())
 }
 
 pub(crate) fn writer(draft: &Draft) -> TableWriter {

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray};
+use arrow::array::{AsArray, BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{Int64Type, SchemaRef};
 use futures::TryStreamExt;
-use lakewright_lake::{DROP, DataFile, Draft, Snapshot, TableWriter};
+use lakewright_lake::{DROP, DataFile, Draft, DropRange, Snapshot, TableWriter};
 use object_store::path::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -20,6 +20,8 @@ pub(crate) struct Destination {
     #[serde(serialize_with = "write_path", deserialize_with = "read_path")]
     pub folder: Path,
     pub schema: SchemaRef,
+    /// The rows at which a file ends, if sooner than by its size.
+    pub file_rows: Option<u64>,
 }
 
 fn write_path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
@@ -72,18 +74,10 @@ impl Rewrite {
         };
         for file in files {
             let mut batches = draft.lake().open(file).await?.rows(self.to.schema.clone());
-            while let Some(mut batch) = batches.try_next().await? {
-                if let Some(drops) = batch
-                    .column_by_name(DROP)
-                    .and_then(|drops| drops.as_primitive_opt::<Int64Type>())
-                {
-                    let kept: BooleanArray = drops
-                        .iter()
-                        .map(|drop| Some(drop.is_none_or(|drop| self.keeps(drop))))
-                        .collect();
-                    batch = filter_record_batch(&batch, &kept)?;
-                }
-                writer.write(&batch).await?;
+            while let Some(batch) = batches.try_next().await? {
+                writer
+                    .write(&of_drops(batch, |drop| self.keeps(drop))?)
+                    .await?;
             }
         }
         Ok(writer)
@@ -99,15 +93,25 @@ impl Rewrite {
 }
 
 impl Destination {
-    pub fn table(table: &Snapshot) -> Self {
+    pub fn new(folder: Path, schema: SchemaRef) -> Self {
         Self {
-            folder: table.name.folder(),
-            schema: table.schema.clone(),
+            folder,
+            schema,
+            file_rows: None,
         }
     }
 
+    pub fn table(table: &Snapshot) -> Self {
+        Self::new(table.name.folder(), table.schema.clone())
+    }
+
+    pub fn ending_files_at(self, file_rows: Option<u64>) -> Self {
+        Self { file_rows, ..self }
+    }
+
     pub fn writer(&self, draft: &Draft) -> TableWriter {
-        draft.writer(self.folder.clone(), self.schema.clone())
+        let writer = draft.writer(self.folder.clone(), self.schema.clone());
+        writer.ending_files_at(self.file_rows.unwrap_or(u64::MAX))
     }
 
     /// Writes the rows of each group here, apart from those of the other groups.
@@ -155,6 +159,16 @@ impl Destination {
     }
 }
 
+/// Without the rows of drops that are not `wanted`.
+pub(crate) fn of_drops(rows: RecordBatch, wanted: impl Fn(i64) -> bool) -> Result<RecordBatch> {
+    let drops = rows.column_by_name(DROP);
+    let Some(drops) = drops.and_then(|drops| drops.as_primitive_opt::<Int64Type>()) else {
+        return Ok(rows);
+    };
+    let kept = drops.iter().map(|drop| Some(drop.is_none_or(&wanted)));
+    Ok(filter_record_batch(&rows, &BooleanArray::from_iter(kept))?)
+}
+
 pub(crate) fn may_hold(file: &DataFile, drops: &BTreeSet<i64>) -> bool {
     within(file, drops).next().is_some()
 }
@@ -176,7 +190,14 @@ pub(crate) fn within<'a>(
     file: &DataFile,
     drops: &'a BTreeSet<i64>,
 ) -> impl Iterator<Item = &'a i64> + use<'a> {
-    match file.drops {
+    in_range(file.drops, drops)
+}
+
+pub(crate) fn in_range(
+    range: Option<DropRange>,
+    drops: &BTreeSet<i64>,
+) -> impl Iterator<Item = &i64> {
+    match range {
         Some(range) if range.first <= range.last => drops.range(range.first..=range.last),
         _ => drops.range(..),
     }

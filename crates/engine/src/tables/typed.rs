@@ -1,6 +1,6 @@
 //! Some drops of a typed view, as a table.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::future::ready;
 use std::sync::Arc;
 
@@ -15,13 +15,14 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::prelude::Expr;
+use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use lakewright_lake::{DataFile, Lake};
-use lakewright_values::Notation;
+use lakewright_models::changes::Size;
 use serde::{Deserialize, Serialize};
 
-use super::ledger::Ledger;
-use super::rewrite::{files_of, within};
+use super::ledger::Readings;
+use super::rewrite::{files_of, in_range, within};
 use super::view::{View, rows_by_drop};
 use crate::work::{Remote, SHARED_FILE_ROWS, Task};
 use crate::{Error, Result};
@@ -35,48 +36,35 @@ const PIECE_ROWS: u64 = 1 << 16;
 pub(crate) struct TypedTable {
     lake: Lake,
     view: Arc<View>,
-    files: Arc<[DataFile]>,
-    drops: BTreeMap<i64, Reading>,
-    pub rows: u64,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Reading {
-    notation: Notation,
-    has_invalid_rows: bool,
+    files: Vec<DataFile>,
+    drops: Readings,
 }
 
 impl TypedTable {
-    /// The rows of those `drops` that are live and not held back.
-    pub fn new(
-        lake: &Lake,
-        view: Arc<View>,
-        ledger: &Ledger,
-        files: &[DataFile],
-        drops: &BTreeSet<i64>,
-    ) -> Self {
-        let mut readings = BTreeMap::new();
-        let mut rows = 0;
-        for (_, drop) in ledger.live().filter(|(_, drop)| drops.contains(&drop.id)) {
-            if let Some(typing) = drop.typing.as_ref().filter(|typing| typing.held.is_none()) {
-                readings.insert(
-                    drop.id,
-                    Reading {
-                        notation: typing.notation,
-                        has_invalid_rows: typing.invalid > 0,
-                    },
-                );
-                rows += drop.rows - typing.invalid;
-            }
-        }
-        let files = files_of(files, &readings.keys().copied().collect()).into();
+    /// The rows of `drops`, all of which are in `files`.
+    pub fn new(lake: &Lake, view: Arc<View>, files: &[DataFile], drops: Readings) -> Self {
+        let files = files_of(files, &drops.keys().copied().collect()).into_iter();
         Self {
             lake: lake.clone(),
             view,
-            files,
-            drops: readings,
-            rows,
+            files: files.map(DataFile::without_statistics).collect(),
+            drops,
         }
+    }
+
+    pub fn size(&self) -> Size {
+        Size {
+            rows: self.drops.values().map(|reading| reading.rows).sum(),
+            files: self.files.len() as u64,
+        }
+    }
+
+    /// Some of the view's columns, read in this process.
+    pub fn read(&self, output: SchemaRef) -> BoxStream<'static, Result<RecordBatch>> {
+        let (lake, view) = (self.lake.clone(), self.view.clone());
+        let scan = TypedScan { view, output };
+        let shares = stream::iter(self.shares(1));
+        (shares.flat_map(move |share| scan.read(lake.clone(), share))).boxed()
     }
 
     /// Deals the files out evenly.
@@ -130,7 +118,7 @@ impl TableProvider for TypedTable {
         let shares = self.shares(session.config().target_partitions());
         if let Some(remote) = session.config().get_extension::<Remote>() {
             let parcels = shares.into_iter().map(|share| vec![share]).collect();
-            return Ok(remote.over(&scan, parcels, output, Some(self.rows))?);
+            return Ok(remote.over(&scan, parcels, output, Some(self.size().rows))?);
         }
         let partition = |share| {
             let (lake, scan) = (self.lake.clone(), scan.clone());
@@ -162,7 +150,7 @@ impl Task for TypedScan {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Share {
     pieces: Vec<(DataFile, (usize, usize))>,
-    drops: BTreeMap<i64, Reading>,
+    drops: Readings,
     rows: u64,
 }
 
@@ -178,6 +166,7 @@ impl TypedScan {
             .filter(|(_, reading)| reading.has_invalid_rows)
             .map(|(id, _)| *id)
             .collect();
+        let wanted: Arc<BTreeSet<_>> = Arc::new(drops.keys().copied().collect());
         let (plain, thorough) = (
             view.staged_columns(&output, false),
             view.staged_columns(&output, true),
@@ -189,8 +178,13 @@ impl TypedScan {
             } else {
                 plain.clone()
             };
-            let lake = lake.clone();
-            async move { Ok::<_, Error>(rows_by_drop(lake.open(&file).await?, columns, part)) }
+            let (lake, wanted) = (lake.clone(), wanted.clone());
+            async move {
+                let file = lake.open(&file).await?;
+                let file =
+                    file.skipping_drops(|range| in_range(Some(range), &wanted).next().is_some());
+                Ok::<_, Error>(rows_by_drop(file, columns, part))
+            }
         };
         let type_rows = move |(id, rows): (i64, RecordBatch)| {
             let typed = drops.get(&id).map(|reading| {

@@ -18,7 +18,7 @@ pub(crate) trait TableState: Serialize {
 
 impl TableState for ModelState {
     fn attachments(&self) -> impl Iterator<Item = &DataFile> {
-        self.refused.iter().chain(&self.partials)
+        (self.refused.iter().chain(&self.partials)).chain(self.history.files())
     }
 }
 

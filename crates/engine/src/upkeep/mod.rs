@@ -64,12 +64,15 @@ async fn pass(
     let ours = tables::names(project);
     let control = RunControl::new(Uuid::nil(), Trigger::Cli);
     sites.open(project, &control)?.check_cluster().await?;
+    let readers = pinned.readers();
     for name in &ours {
         let mut compaction = Compaction {
+            readers: &readers,
             site: sites.open(project, &control)?,
             table: pinned.table(name),
             merged: 0,
             merged_refusals: 0,
+            file_rows: None,
         };
         let outcome = compaction.run().await;
         compaction.site.draft.discard().await;

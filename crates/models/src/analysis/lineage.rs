@@ -3,14 +3,13 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, DFSchema, JoinType};
-use datafusion::logical_expr::{Distinct, DistinctOn, LogicalPlan, Projection, Union};
+use datafusion::common::{Column, DFSchema, DataFusionError, JoinType, Result};
+use datafusion::logical_expr::{LogicalPlan, Projection, Union};
 use datafusion::prelude::Expr;
 use lakewright_lake::LINEAGE;
 use lakewright_sql as sql;
 
 use super::traits::Traits;
-use crate::Result;
 
 /// The name under which a lineage column travels, apart from any column of the user's.
 pub(crate) fn hidden(column: &str) -> String {
@@ -32,7 +31,7 @@ pub(crate) fn carry(
     traits: &dyn Fn(&str) -> Traits,
 ) -> Result<Option<Carried>> {
     let through = |child: usize| match carry(plan.inputs()[child], traits)? {
-        Some(input) => Ok::<_, crate::Error>(Some(Carried {
+        Some(input) => Ok::<_, DataFusionError>(Some(Carried {
             plan: with_input(plan, child, input.plan)?,
             ..input
         })),
@@ -95,26 +94,6 @@ pub(crate) fn carry(
             JoinType::LeftSemi | JoinType::LeftAnti => through(0)?,
             JoinType::RightSemi | JoinType::RightAnti => through(1)?,
             JoinType::Full | JoinType::LeftMark | JoinType::RightMark => None,
-        },
-        LogicalPlan::Distinct(Distinct::On(distinct)) => match carry(&distinct.input, traits)? {
-            Some(input) => {
-                let selected = [
-                    distinct.select_expr.clone(),
-                    hidden_columns(input.plan.schema())?,
-                ]
-                .concat();
-                let plan = DistinctOn::try_new(
-                    distinct.on_expr.clone(),
-                    selected,
-                    distinct.sort_expr.clone(),
-                    Arc::new(input.plan),
-                )?;
-                Some(across_rows(Carried {
-                    plan: LogicalPlan::Distinct(Distinct::On(plan)),
-                    ..input
-                }))
-            }
-            None => None,
         },
         LogicalPlan::Union(union) => carry_union(union, traits)?,
         _ => None,
@@ -192,5 +171,5 @@ pub(crate) fn with_input(
     let replaced = plan
         .clone()
         .map_children(|child| Ok(Transformed::yes(inputs.next().flatten().unwrap_or(child))))?;
-    Ok(replaced.data.recompute_schema()?)
+    replaced.data.recompute_schema()
 }

@@ -4,4 +4,5 @@ pub(crate) mod lineage;
 pub(crate) mod method;
 pub(crate) mod partials;
 pub(crate) mod partitions;
+pub(crate) mod ties;
 pub(crate) mod traits;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use datafusion::datasource::empty::EmptyTable;
 use datafusion::datasource::provider_as_source;
 use datafusion::functions::core::expr_fn::{coalesce, nullif};
@@ -18,10 +18,12 @@ use lakewright_sql::{has_subtotals, mended, unaliased};
 use super::lineage::{self, Carried, hidden_column, project, with_input};
 use super::traits::Traits;
 use crate::Result;
+use crate::changes::is_keyable;
 
 /// The name by which `merge` reads the stored states.
 pub const STATES: &str = "partial_states";
 
+#[derive(Clone)]
 pub struct Partials {
     /// The table whose drops the states are kept for.
     pub driver: String,
@@ -32,22 +34,55 @@ pub struct Partials {
     pub merge: LogicalPlan,
 }
 
-/// Splits the first aggregation that allows it, if any does.
-pub(crate) fn split(
+/// Splits the first aggregation whose rows come one by one from a table that is sliced by drop.
+pub(crate) fn split_by_first_table(
     plan: &LogicalPlan,
     traits: &dyn Fn(&str) -> Traits,
+) -> Result<Option<Partials>> {
+    let driver = |rows: &Carried| {
+        rows.row_by_row_over
+            .clone()
+            .filter(|table| traits(table).by_drop)
+    };
+    split(plan, traits, &driver)
+}
+
+/// Splits the first aggregation whose rows each come from one row of `table`, or failing that of any table.
+pub(crate) fn split_by(
+    table: &str,
+    plan: &LogicalPlan,
+    traits: &dyn Fn(&str) -> Traits,
+) -> Result<Option<Partials>> {
+    let only_its_own = |other: &str| {
+        if other == table {
+            traits(other)
+        } else {
+            Traits::default()
+        }
+    };
+    let driver = |_: &Carried| Some(table.to_owned());
+    match split(plan, &only_its_own, &driver)? {
+        None => split(plan, traits, &driver),
+        found => Ok(found),
+    }
+}
+
+fn split(
+    plan: &LogicalPlan,
+    traits: &dyn Fn(&str) -> Traits,
+    driver: &dyn Fn(&Carried) -> Option<String>,
 ) -> Result<Option<Partials>> {
     match plan {
         LogicalPlan::RecursiveQuery(_) | LogicalPlan::Subquery(_) => return Ok(None),
         LogicalPlan::Aggregate(aggregate)
-            if let Some(partials) = split_aggregate(aggregate, traits)? =>
+            if let Some(partials) = split_aggregate(aggregate, traits, driver)? =>
         {
             return Ok(Some(partials));
         }
         _ => {}
     }
     for (position, input) in plan.inputs().into_iter().enumerate() {
-        if let Some(partials) = split(input, traits)? {
+        if let Some(partials) = split(input, traits, driver)? {
             return Ok(Some(Partials {
                 merge: with_input(plan, position, partials.merge)?,
                 ..partials
@@ -58,7 +93,7 @@ pub(crate) fn split(
 }
 
 /// The call, if its result over all rows follows from results over parts of them.
-pub(crate) fn mergeable(expression: &Expr) -> Option<&AggregateFunction> {
+fn mergeable(expression: &Expr) -> Option<&AggregateFunction> {
     let Expr::AggregateFunction(call) = unaliased(expression) else {
         return None;
     };
@@ -66,20 +101,10 @@ pub(crate) fn mergeable(expression: &Expr) -> Option<&AggregateFunction> {
     (is_known && !call.params.distinct && call.params.order_by.is_empty()).then_some(call)
 }
 
-/// Whether values of the type come back from Parquet exactly as they were.
-fn survives_storage(data_type: &DataType) -> bool {
-    use DataType::*;
-    data_type.is_integer()
-        || data_type.is_floating()
-        || matches!(
-            data_type,
-            Boolean | Utf8 | LargeUtf8 | Utf8View | Date32 | Timestamp(..) | Decimal128(_, 0..)
-        )
-}
-
 fn split_aggregate(
     aggregate: &Aggregate,
     traits: &dyn Fn(&str) -> Traits,
+    driver: &dyn Fn(&Carried) -> Option<String>,
 ) -> Result<Option<Partials>> {
     let Some(calls) = aggregate
         .aggr_expr
@@ -94,21 +119,14 @@ fn split_aggregate(
             .schema
             .fields()
             .iter()
-            .all(|field| survives_storage(field.data_type()))
+            .all(|field| is_keyable(field.data_type()))
     {
         return Ok(None);
     }
-    let Some(Carried {
-        plan: rows,
-        row_by_row_over: Some(driver),
-        ..
-    }) = lineage::carry(&aggregate.input, traits)?
-    else {
+    let carried = lineage::carry(&aggregate.input, traits)?;
+    let Some((driver, rows)) = carried.and_then(|rows| Some((driver(&rows)?, rows.plan))) else {
         return Ok(None);
     };
-    if !traits(&driver).by_drop {
-        return Ok(None);
-    }
 
     let key = |index: usize| format!("key_{index}");
     // A key that is written twice is one column.

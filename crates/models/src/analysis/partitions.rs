@@ -152,20 +152,8 @@ fn grouped(input: Apart, aggregate: &Aggregate) -> Option<Apart> {
     {
         return None;
     }
-    // `DISTINCT ON` becomes `first_value` of each column, and within one date the first date is that date.
-    let values = aggregate
-        .aggr_expr
-        .iter()
-        .map(|value| match unaliased(value) {
-            Expr::AggregateFunction(call)
-                if call.func.name() == "first_value" && call.params.filter.is_none() =>
-            {
-                call.params.args.first().unwrap_or(value)
-            }
-            _ => value,
-        });
     let keys = grouping_set_to_exprlist(&aggregate.group_expr).ok()?;
-    Some(input.projected(keys.into_iter().chain(values), schema))
+    Some(input.projected(keys, schema))
 }
 
 fn joined(join: &Join, candidates: &BTreeSet<String>) -> Option<Apart> {

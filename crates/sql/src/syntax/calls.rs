@@ -26,7 +26,7 @@ pub(crate) fn name(call: &Function) -> String {
 }
 
 /// None if any is named, or a `*`.
-pub(super) fn arguments(call: &Function) -> Option<Vec<&Expr>> {
+pub(crate) fn arguments(call: &Function) -> Option<Vec<&Expr>> {
     let FunctionArguments::List(list) = &call.args else {
         return None;
     };

@@ -238,7 +238,7 @@ impl Audit<'_> {
             .take()
             .filter(|_| model.volatile_function().is_some())
         {
-            self.inputs.add_table(table.clone(), before.content());
+            self.inputs.add_model(table.clone(), &before);
             return Ok(Vec::new());
         }
         if decision.work != Work::Nothing {
@@ -247,8 +247,7 @@ impl Audit<'_> {
                 decision.reason
             )]);
         }
-        self.inputs
-            .add_table(table.clone(), decision.after.content());
+        self.inputs.add_model(table.clone(), &decision.after);
 
         let plan = sql::bind(&model.plan, |name| {
             Some(self.inputs.get(name)?.rows(self.lake, &Part::All).0)

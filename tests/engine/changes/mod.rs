@@ -1,0 +1,5 @@
+//! Updates, joins and distinct counts cost only the change.
+
+mod costs;
+mod histories;
+mod shapes;
