@@ -6,14 +6,14 @@ import shutil
 import statistics
 import tempfile
 import time
-import uuid
 from functools import partial
 from pathlib import Path
 
 import generate
+import s3_meter
+from ageing import busy_day, large_ledger, one_more, one_more_on_s3
 from changes import shop_day, shop_shares, tpch
 from measure import interleaved, timed
-from s3_meter import metered
 from workbench import MILLION, SMALL_FILE_ROWS, Bench
 
 PARIS_LISTINGS = 82_200  # 30 million calendar rows
@@ -83,31 +83,14 @@ def small_files(bench: Bench) -> None:
 
 
 def s3_requests(bench: Bench) -> None:
-    from pyarrow import fs  # type: ignore[import-untyped]
-
     print("S3 requests, with 10,000 files")
-    if not (endpoint := os.environ.get("LAKEWRIGHT_TEST_S3")):
-        print("  skipped: scripts/test-servers starts a server and gives LAKEWRIGHT_TEST_S3")
+    if not s3_meter.is_running():
         return
-    landing, prefix = bench.small_trips(10_000), f"lakewright/{uuid.uuid4().hex}"
-    with metered(endpoint) as (relay, counts):
-        store = fs.S3FileSystem(
-            access_key="test",
-            secret_key="testsecret",
-            region="us-east-1",
-            endpoint_override=endpoint,
-            allow_delayed_open=True,
-        )
-        fs.copy_files(str(landing), f"{prefix}/landing", destination_filesystem=store)
-        project = bench.project(landing)
-        project.env = {
-            "LAKEWRIGHT_LANDING": f"s3://{prefix}/landing",
-            "LAKEWRIGHT_LAKE": f"s3://{prefix}/lake",
-            "AWS_ENDPOINT_URL": relay,
-            "AWS_ALLOW_HTTP": "true",
-            "AWS_ACCESS_KEY_ID": "test",
-            "AWS_SECRET_ACCESS_KEY": "testsecret",
-        }
+    landing = bench.small_trips(10_000)
+    with s3_meter.bucket() as bucket:
+        bucket.upload(landing)
+        project, counts = bench.project(landing), bucket.counts
+        project.env = bucket.env
 
         def report(what: str, seconds: float) -> None:
             print(f"  {what}: {seconds:.2f} s, {dict(sorted(counts.items()))}")
@@ -115,7 +98,7 @@ def s3_requests(bench: Bench) -> None:
 
         report("loading them", project.run().seconds)
         started = time.perf_counter()
-        store.get_file_info(fs.FileSelector(f"{prefix}/landing", recursive=True))
+        bucket.list_landing()
         print(f"  the listing alone, by pyarrow: {time.perf_counter() - started:.2f} s")
         report("nothing to do, by a new process", project.run().seconds)
         with project.serving() as service:
@@ -149,6 +132,10 @@ PARTS = {
         tpch,
         small_files,
         s3_requests,
+        one_more,
+        one_more_on_s3,
+        busy_day,
+        large_ledger,
         airbnb,
         paris,
     )

@@ -1,13 +1,19 @@
 """A loopback S3 server behind a relay that counts its requests."""
 
+import os
 import re
 import socket
 import socketserver
 import threading
+import uuid
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import urlsplit
+
+from pyarrow import fs  # type: ignore[import-untyped]
 
 REQUEST_LINE = re.compile(rb"(GET|HEAD|PUT|POST|DELETE) (/\S*) HTTP/1\.1\r\n")
 
@@ -50,3 +56,51 @@ def metered(endpoint: str) -> Iterator[tuple[str, Counter[str]]]:
             yield f"http://127.0.0.1:{relay.server_address[1]}", counts
         finally:
             relay.shutdown()
+
+
+def is_running() -> bool:
+    if "LAKEWRIGHT_TEST_S3" not in os.environ:
+        print("  skipped: scripts/test-servers starts a server and gives LAKEWRIGHT_TEST_S3")
+    return "LAKEWRIGHT_TEST_S3" in os.environ
+
+
+@dataclass
+class Bucket:
+    """An empty prefix. Only what goes through `env` is counted."""
+
+    store: fs.S3FileSystem
+    prefix: str
+    env: dict[str, str]
+    counts: Counter[str]
+
+    def upload(self, landing: Path) -> None:
+        fs.copy_files(str(landing), f"{self.prefix}/landing", destination_filesystem=self.store)
+
+    def put(self, path: str, text: str) -> None:
+        with self.store.open_output_stream(f"{self.prefix}/landing/{path}") as file:
+            file.write(text.encode())
+
+    def list_landing(self) -> None:
+        self.store.get_file_info(fs.FileSelector(f"{self.prefix}/landing", recursive=True))
+
+
+@contextmanager
+def bucket() -> Iterator[Bucket]:
+    endpoint, prefix = os.environ["LAKEWRIGHT_TEST_S3"], f"lakewright/{uuid.uuid4().hex}"
+    with metered(endpoint) as (relay, counts):
+        store = fs.S3FileSystem(
+            access_key="test",
+            secret_key="testsecret",
+            region="us-east-1",
+            endpoint_override=endpoint,
+            allow_delayed_open=True,
+        )
+        env = {
+            "LAKEWRIGHT_LANDING": f"s3://{prefix}/landing",
+            "LAKEWRIGHT_LAKE": f"s3://{prefix}/lake",
+            "AWS_ENDPOINT_URL": relay,
+            "AWS_ALLOW_HTTP": "true",
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "testsecret",
+        }
+        yield Bucket(store, prefix, env, counts)

@@ -46,13 +46,26 @@ class Service:
     port: int
     pid: int
 
-    def ingest(self) -> float:
+    def ingest(self, *paths: str) -> float:
         """Returns the seconds that the run took, as its caller sees them."""
         began = time.perf_counter()
-        with DIRECT.open(f"http://127.0.0.1:{self.port}{INGEST}", data=b"", timeout=300) as reply:
-            succeeded(json.load(reply))
+        succeeded(json.loads(self.call(INGEST, json.dumps({"paths": paths}).encode())))
         return time.perf_counter() - began
 
+    def call(self, route: str, body: bytes | None = None) -> bytes:
+        url, kind = f"http://127.0.0.1:{self.port}{route}", {"Content-Type": "application/json"}
+        with DIRECT.open(urllib.request.Request(url, body, kind), timeout=300) as reply:
+            return bytes(reply.read())
+
     def resident_mib(self) -> float:
-        status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0]) / 1024
+        return self.counter("status", "VmRSS") / 1024
+
+    def peak_mib(self) -> float:
+        return self.counter("status", "VmHWM") / 1024
+
+    def written_mb(self) -> float:
+        """To files and sockets alike, whether or not they were deleted since."""
+        return self.counter("io", "wchar") / 1e6
+
+    def counter(self, file: str, name: str) -> int:
+        return int(Path(f"/proc/{self.pid}/{file}").read_text().split(f"{name}:")[1].split()[0])

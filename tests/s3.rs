@@ -87,3 +87,23 @@ fn the_schedule_alone_loads_the_taxi_files() {
     );
     assert_eq!(project.count("common.trips"), 70_431);
 }
+
+#[test]
+#[ignore = "needs an S3 server"]
+fn an_event_loads_its_file_and_a_later_listing_those_without_one() {
+    let (mut project, s3) = (TestProject::new("[sources.trees]"), S3::fresh());
+    project
+        .set_envs(s3.env())
+        .set_env("LAKEWRIGHT_LIST_AFTER_EVENTS", "3s");
+    s3.put("landing/trees/announced.csv", "kind\nash\n");
+    s3.put("landing/trees/missed.csv", "kind\nelm\n");
+    let server = project.serve();
+    let key = format!("{}/landing/trees/announced.csv", s3.prefix);
+    let entity = json!({"bucket": {"name": S3::BUCKET}, "object": {"key": key}});
+    let run = server.post("/events/s3", json!({"Records": [{"s3": entity}]}));
+    let run = server.finished_run(&run.json()["id"]);
+    assert_eq!(run["drops"].as_array().unwrap().len(), 1, "{run:#}");
+    wait_until("the missed file to load", || {
+        project.count("staging.trees") == 2
+    });
+}

@@ -8,7 +8,7 @@ use lakewright_lake::Store;
 use lakewright_project::Project;
 use serde_json::Value;
 
-use super::faults::recording_reads;
+use super::store::logging;
 use super::{SALES, TOTALS, block_on, ingest, lines, outcomes, sales, sales_project};
 use crate::support::{TestProject, files_under};
 
@@ -34,10 +34,10 @@ fn changed_tables(run: &Value) -> Vec<&str> {
 fn it_reads_one_small_file_and_reports_what_the_long_way_does() {
     let project = settled_project();
     let run = || {
-        let reads = Arc::new(Mutex::new(Vec::new()));
+        let log = Arc::new(Mutex::default());
         let [landing, lake] = ["landing", "lake"].map(|name| {
             let folder = Store::folder(project.path(name)).unwrap();
-            folder.wrapped(|store| recording_reads(store, reads.clone()))
+            folder.wrapped(|store| logging(store, log.clone()))
         });
         let engine =
             Engine::with_stores(Project::load(project.root(), &[]).unwrap(), landing, lake);
@@ -46,7 +46,7 @@ fn it_reads_one_small_file_and_reports_what_the_long_way_does() {
             .tables
             .iter_mut()
             .for_each(|table| table.seconds = 0.0);
-        ((status, report), reads.lock().unwrap().clone())
+        ((status, report), log.lock().unwrap().reads.clone())
     };
     let (quick, reads) = run();
     assert_eq!(reads, ["_lakewright/settled-v1.json"]);

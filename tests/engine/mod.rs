@@ -1,5 +1,7 @@
 //! The promises: exactly once, incremental equals full, and every record accounted for.
 
+mod after_load;
+mod ageing;
 mod changes;
 mod crashes;
 mod drops;
@@ -12,6 +14,7 @@ mod maintenance;
 mod models;
 mod retractions;
 mod rules;
+mod store;
 mod strategies;
 mod upgrade;
 mod verify;
@@ -136,10 +139,12 @@ fn open(project: &TestProject) -> Engine {
 }
 
 async fn ingest(engine: &Engine) -> (RunStatus, Report) {
+    carry_out(engine, RunRequest::Ingest(Ingest::default())).await
+}
+
+async fn carry_out(engine: &Engine, request: RunRequest) -> (RunStatus, Report) {
     let control = RunControl::new(uuid::Uuid::now_v7(), Trigger::Cli);
-    engine
-        .run(&RunRequest::Ingest(Ingest::default()), &control)
-        .await
+    engine.run(&request, &control).await
 }
 
 /// Sorted rows by table. `_drop` and `system.drops` are left out: they record the history, which a rebuild lacks.

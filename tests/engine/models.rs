@@ -90,7 +90,7 @@ fn a_change_of_meaning_rebuilds_from_staging_and_a_comment_does_not() {
     assert_eq!(why(&run, "common.sales"), "full: its checks changed");
     assert_eq!(
         why(&run, "business.totals"),
-        "full: common.sales was rebuilt"
+        "partial_aggregates: common.sales changed"
     );
     assert_eq!(
         lines(&project, "SELECT line FROM system.quarantine ORDER BY line"),

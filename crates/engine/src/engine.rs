@@ -16,7 +16,7 @@ use crate::inspect::profile::{self, Profile};
 use crate::inspect::query::{QueryLimits, Reader, Rows};
 use crate::inspect::request;
 use crate::inspect::verify::{self, Verification};
-use crate::mirror::LedgerRow;
+use crate::mirror::{LedgerRow, Ledgers};
 use crate::run::Run;
 use crate::upkeep::{self, Maintenance};
 use crate::work::{Cluster, RunControl, Sites};
@@ -159,7 +159,12 @@ impl Engine {
 
     /// The ledger, by source and path.
     pub async fn drops(&self) -> Result<Vec<LedgerRow>> {
-        catalog::drops(&self.project, &self.sites.lake).await
+        Ok(self.ledgers().await?.rows())
+    }
+
+    /// The same, for picking a few rows out of many.
+    pub async fn ledgers(&self) -> Result<Ledgers> {
+        catalog::ledgers(&self.project, &self.sites.lake).await
     }
 
     /// Runs one `SELECT`, `EXPLAIN`, `DESCRIBE` or `SHOW` on the tables' latest versions.

@@ -48,6 +48,6 @@ pub use inspect::plan::{Plan, PlannedDrop, PlannedTable};
 pub use inspect::profile::{ColumnProfile, Profile, Quantiles};
 pub use inspect::query::{QueryLimits, Rows};
 pub use inspect::verify::{TableVerdict, Verification};
-pub use mirror::LedgerRow;
+pub use mirror::{LedgerItem, LedgerRow, Ledgers};
 pub use upkeep::{MaintainedTable, Maintenance};
 pub use work::RunControl;

@@ -29,7 +29,8 @@ impl Lake {
             return Ok(None);
         };
         let state_file = self
-            .meta(&state::path(&snapshot.name, head.state_id))
+            .store
+            .find(&state::path(&snapshot.name, head.state_id))
             .await?;
         let e_tags = e_tags(head.commit_file.clone(), state_file);
         Ok(e_tags.map(|e_tags| Bookmark {
@@ -46,7 +47,7 @@ impl Lake {
         let state_file = state::path(table, bookmark.state_id);
         let (commit_file, state_file, next) = futures::try_join!(
             self.commit_meta(table, *version),
-            self.meta(&state_file),
+            self.store.find(&state_file),
             self.commit_meta(table, version.saturating_add(1))
         )?;
         Ok(next.is_none() && e_tags(commit_file, state_file).as_ref() == Some(&bookmark.e_tags))

@@ -1,7 +1,7 @@
 //! The one commit path.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
@@ -18,15 +18,13 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::log::{self, Note};
-use crate::snapshot::Head;
+use crate::pages::Entries;
+use crate::snapshot::{Head, Parsed};
 use crate::state::{self, State};
 use crate::{
-    DataFile, Error, FORMAT_VERSION, Lake, PARTITION_DATE, Result, Snapshot, TableName,
-    TableWriter, lock, partition_index,
+    DataFile, Error, FORMAT_VERSION, Lake, PARTITION_DATE, Paged, Result, Snapshot, TableName,
+    TableWriter, lock,
 };
-
-/// Opening a table reads every commit since the last checkpoint.
-const CHECKPOINT_INTERVAL: u64 = 10;
 
 /// Everything that one commit does to a table.
 #[derive(Debug)]
@@ -37,7 +35,7 @@ pub struct Change<S> {
     pub remove: Vec<DataFile>,
     /// False for a compaction, which streaming readers then skip.
     pub changes_rows: bool,
-    /// Comes back from [`Snapshot::state`].
+    /// Comes back from [`Snapshot::state`] or [`Snapshot::paged_state`].
     pub state: S,
     /// The paths of other files that `state` refers to.
     pub attachments: Vec<String>,
@@ -83,6 +81,14 @@ impl Draft {
         lock(&self.written).push(path);
     }
 
+    pub(crate) async fn put(&self, path: Path, bytes: Vec<u8>) -> Result<()> {
+        self.track(path.clone());
+        let stored = self.lake.store.objects().put(&path, bytes.into()).await;
+        stored
+            .map(drop)
+            .map_err(|error| self.lake.store.fault(error))
+    }
+
     /// Removes what was written and not committed, as far as the store allows. Vacuum takes the rest.
     pub async fn discard(&self) {
         let written = std::mem::take(&mut *lock(&self.written));
@@ -96,6 +102,36 @@ impl Draft {
     /// There is no retry on a newer version, because the change was worked out from `base`. After an error the commit
     /// may or may not have happened: take a new snapshot and look.
     pub async fn commit<S: Serialize>(&self, base: &Snapshot, change: Change<S>) -> Result<Commit> {
+        let parsed = Parsed::NotYet { pages: Vec::new() };
+        self.publish(base, change, Entries::default(), parsed).await
+    }
+
+    /// The same, for a state of which only the changes are to be written.
+    pub async fn commit_paged<S: Paged>(
+        &self,
+        base: &Snapshot,
+        change: Change<&S>,
+    ) -> Result<Commit> {
+        let (entries, before) = match &base.head {
+            Some(head) if !base.is_of_earlier_format() => {
+                (head.state.entries.clone(), base.paged_state()?)
+            }
+            _ => Default::default(),
+        };
+        let entries = entries
+            .updated(self, &base.name, before.as_deref(), change.state)
+            .await?;
+        let parsed = Parsed::As(Arc::new(change.state.clone()));
+        self.publish(base, change, entries, parsed).await
+    }
+
+    async fn publish<S: Serialize>(
+        &self,
+        base: &Snapshot,
+        change: Change<S>,
+        entries: Entries,
+        parsed: Parsed,
+    ) -> Result<Commit> {
         let table = &base.name;
         if change.schema.fields().is_empty() {
             return Err(Error::Data(format!(
@@ -104,6 +140,7 @@ impl Draft {
         }
         let version = base.version().map_or(0, |version| version + 1);
         let state_id = state::new_id(version);
+        let pages: Vec<_> = entries.paths(table).map(String::from).collect();
         let state = State {
             format_version: FORMAT_VERSION,
             changed_at: base
@@ -112,19 +149,20 @@ impl Draft {
                 .unwrap_or_else(Utc::now),
             attachments: change.attachments.clone(),
             body: serde_json::value::to_raw_value(&change.state)?,
+            entries,
         };
         let metadata = metadata(base, &change.schema)?;
-        let entry = log_entry(base, &change, &metadata, state_id)?;
+        let attached: HashSet<&str> = change
+            .attachments
+            .iter()
+            .chain(&pages)
+            .map(String::as_str)
+            .collect();
+        let entry = log_entry(base, &change, &attached, &metadata, state_id)?;
 
         let state_path = state::path(table, state_id);
-        self.track(state_path.clone());
-        let stored = self
-            .lake
-            .store
-            .objects()
-            .put(&state_path, serde_json::to_vec(&state)?.into())
-            .await;
-        stored.map_err(|error| self.lake.store.fault(error))?;
+        self.put(state_path.clone(), serde_json::to_vec(&state)?)
+            .await?;
 
         // While the outcome is unknown nothing may be discarded, so the draft forgets its files for now.
         let mut written = std::mem::take(&mut *lock(&self.written));
@@ -133,9 +171,8 @@ impl Draft {
             let used: HashSet<&str> = change
                 .add
                 .iter()
-                .map(|file| &file.path)
-                .chain(&change.attachments)
-                .map(String::as_str)
+                .map(|file| file.path.as_str())
+                .chain(attached)
                 .collect();
             written.retain(|path| !used.contains(path.as_ref()) && *path != state_path);
         }
@@ -145,13 +182,7 @@ impl Draft {
             return Ok(Commit::Conflict);
         }
 
-        // The commit stands whatever happens from here on; these only make later reads quicker.
-        if version > 0
-            && version.is_multiple_of(CHECKPOINT_INTERVAL)
-            && let Err(error) = self.lake.checkpoint(table).await
-        {
-            tracing::warn!(%table, %error, "could not write a checkpoint");
-        }
+        // The commit stands, whatever happens from here on.
         let commit_file = self
             .lake
             .commit_meta(table, version)
@@ -169,6 +200,7 @@ impl Draft {
             .filter(|file| !removed.contains(file.path.as_str()))
             .cloned()
             .collect();
+        let actions = change.add.len() + change.remove.len();
         files.extend(change.add);
         let head = Head {
             version,
@@ -176,14 +208,16 @@ impl Draft {
             metadata,
             state_id,
             state,
-            parsed: OnceLock::new(),
+            parsed: Mutex::new(parsed),
         };
-        Ok(Commit::Done(self.lake.remember(Snapshot {
+        let snapshot = self.lake.remember(Snapshot {
             name: table.clone(),
             schema: change.schema,
             files,
             head: Some(head),
-        })))
+        });
+        self.lake.after_commit(table, version, actions).await;
+        Ok(Commit::Done(snapshot))
     }
 }
 
@@ -210,11 +244,12 @@ impl Lake {
 fn metadata(base: &Snapshot, schema: &SchemaRef) -> Result<Metadata> {
     if let Some(head) = &base.head
         && base.schema == *schema
+        && head.metadata.partition_columns().is_empty() != base.name.is_partitioned(schema)
     {
         return Ok(head.metadata.clone());
     }
     let columns: StructType = schema.as_ref().try_into_kernel()?;
-    let partitions = partition_index(schema).map(|_| PARTITION_DATE);
+    let partitions = base.name.is_partitioned(schema).then_some(PARTITION_DATE);
     Ok(match &base.head {
         Some(head) => new_metadata(&columns, partitions, head.metadata.configuration())?
             .with_table_id(head.metadata.id().into())?,
@@ -225,6 +260,7 @@ fn metadata(base: &Snapshot, schema: &SchemaRef) -> Result<Metadata> {
 fn log_entry<S>(
     base: &Snapshot,
     change: &Change<S>,
+    attached: &HashSet<&str>,
     metadata: &Metadata,
     state_id: i64,
 ) -> Result<Bytes> {
@@ -237,18 +273,24 @@ fn log_entry<S>(
             file.path, base.name
         ))),
     };
-    let partition_values = |schema: &SchemaRef, file: &DataFile| {
+    let partition_values = |metadata: &Metadata, file: &DataFile| {
         let value = file.partition_date.map(|date| date.to_string());
-        HashMap::from_iter(partition_index(schema).map(|_| (PARTITION_DATE.to_owned(), value)))
+        HashMap::from_iter(
+            metadata
+                .partition_columns()
+                .first()
+                .map(|column| (column.clone(), value)),
+        )
     };
 
+    let before = base.head.as_ref().map(|head| &head.metadata);
     let mut actions = Vec::new();
     if base.head.is_none() {
         actions.push(Action::Protocol(serde_json::from_value(
             json!({"minReaderVersion": 1, "minWriterVersion": 2}),
         )?));
     }
-    if base.head.is_none() || base.schema != change.schema {
+    if before != Some(metadata) {
         actions.push(Action::Metadata(metadata.clone()));
     }
     for file in &change.remove {
@@ -257,7 +299,7 @@ fn log_entry<S>(
             data_change: change.changes_rows,
             deletion_timestamp: Some(now),
             extended_file_metadata: Some(true),
-            partition_values: Some(partition_values(&base.schema, file)),
+            partition_values: before.map(|before| partition_values(before, file)),
             size: Some(file.bytes.cast_signed()),
             ..Remove::default()
         }));
@@ -265,7 +307,7 @@ fn log_entry<S>(
     for file in &change.add {
         actions.push(Action::Add(Add {
             path: relative(file)?,
-            partition_values: partition_values(&change.schema, file),
+            partition_values: partition_values(metadata, file),
             size: file.bytes.cast_signed(),
             modification_time: now,
             data_change: change.changes_rows,
@@ -291,11 +333,10 @@ fn log_entry<S>(
             target_size: crate::writer::FILE_BYTES as i64,
         }
     };
-    let kept: HashSet<&String> = change.attachments.iter().collect();
     let released = base
         .attachments()
         .into_iter()
-        .filter(|path| !kept.contains(path))
+        .filter(|path| !attached.contains(path.as_str()))
         .collect();
     let note = serde_json::to_value(Note {
         summary: change.summary.clone(),

@@ -4,6 +4,7 @@
 //! hides or gives up at odd names, and its ETag misses a rewrite that keeps size and time.
 
 mod listing;
+mod removal;
 mod staged;
 
 use std::ops::Range;
@@ -24,6 +25,7 @@ use object_store::{
     Result,
 };
 
+pub use removal::is_half_removed;
 use staged::StagedFile;
 
 #[derive(Debug)]
@@ -131,7 +133,12 @@ impl ObjectStore for Folder {
     }
 
     async fn get_opts(&self, location: &Path, options: GetOptions) -> Result<GetResult> {
-        let open = |path: PathBuf| {
+        let is_head = options.head;
+        let open = move |path: PathBuf| {
+            if is_head {
+                let nothing = GetResultPayload::Stream(stream::empty().boxed());
+                return Ok((listing::file_at(&path)?, nothing));
+            }
             let file = std::fs::File::open(&path)?;
             Ok((file.metadata()?, GetResultPayload::File(file, path)))
         };

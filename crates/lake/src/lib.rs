@@ -12,7 +12,9 @@ mod encode;
 mod error;
 mod folder;
 mod log;
+mod pages;
 mod reader;
+mod removal;
 mod schema;
 mod snapshot;
 mod state;
@@ -31,7 +33,9 @@ pub use commit::{Change, Commit, Draft};
 pub use encode::{Encodings, Observer};
 pub use error::{Error, Result};
 pub use log::LogEntry;
+pub use pages::Paged;
 pub use reader::FileReader;
+pub use removal::{ARCHIVE, is_half_removed};
 pub use schema::{
     DROP, LINE, LINEAGE, PARTITION_DATE, SOURCE_FILE, conform, date_column, is_lineage,
     partition_index, storable,

@@ -5,12 +5,21 @@ use deltalake::DeltaTable;
 use deltalake::checkpoints::{cleanup_expired_logs_for, create_checkpoint};
 use deltalake::kernel::Action;
 use futures::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt};
 use serde::{Deserialize, Serialize};
 
 use crate::{Lake, Result, Snapshot, TableName};
 
 pub(crate) const NOTE_KEY: &str = "lakewright";
+
+/// How many commits pass between looks at whether a checkpoint is due.
+const CHECKPOINT_INTERVAL: u64 = 10;
+/// Reading one more commit costs a reader about as much as this many actions in a checkpoint.
+const ACTIONS_PER_COMMIT: u64 = 100;
+/// Only the latest state is of use. Earlier ones stay for this many commits, for a process that has just opened the table.
+const KEPT_STATES: u64 = 32;
+const CLEARING_INTERVAL: u64 = 16;
 
 /// What Lakewright adds to a commit's `commitInfo`. It expires with the log, so nothing lasting may depend on it.
 #[derive(Default, Serialize, Deserialize)]
@@ -44,33 +53,33 @@ impl Lake {
         log.retain(|file| commit_version(file).is_some());
         log.sort_by_key(|file| std::cmp::Reverse(commit_version(file)));
         log.truncate(limit);
-        self.read_entries(table, log).await
+        self.read_entries(table, log.iter().filter_map(commit_version).collect())
+            .await
     }
 
     pub(crate) async fn read_entries(
         &self,
         table: &TableName,
-        commits: Vec<ObjectMeta>,
+        versions: Vec<u64>,
     ) -> Result<Vec<LogEntry>> {
-        stream::iter(commits)
-            .map(|commit| self.read_entry(table, commit))
+        stream::iter(versions)
+            .map(|version| self.read_entry(table, version))
             .buffered(16)
             .try_collect()
             .await
     }
 
-    async fn read_entry(&self, table: &TableName, commit: ObjectMeta) -> Result<LogEntry> {
-        let bytes = self
+    async fn read_entry(&self, table: &TableName, version: u64) -> Result<LogEntry> {
+        let commit = self
             .store
             .objects()
-            .get(&commit.location)
-            .await?
-            .bytes()
+            .get(&table.commit_file(version))
             .await?;
-        let version = commit_version(&commit).unwrap_or_default();
+        let committed_at = commit.meta.last_modified;
+        let bytes = commit.bytes().await?;
         let mut entry = LogEntry {
             version,
-            committed_at: commit.last_modified,
+            committed_at,
             summary: String::new(),
             released: Vec::new(),
         };
@@ -97,6 +106,60 @@ impl Lake {
             }
         }
         Ok(entry)
+    }
+
+    /// Keeps the log quick to open and the private folder small. What fails here is left for maintenance.
+    pub(crate) async fn after_commit(&self, table: &TableName, version: u64, actions: usize) {
+        if let Err(error) = self.checkpoint_if_due(table, version, actions as u64).await {
+            tracing::warn!(%table, %error, "could not write a checkpoint");
+        }
+        if let Err(error) = self.clear_superseded(table, version).await {
+            tracing::debug!(%table, %error, "left superseded state for vacuum");
+        }
+    }
+
+    /// A checkpoint has every file and a week's removals, so it waits until the commits since the last one outweigh it.
+    async fn checkpoint_if_due(&self, table: &TableName, version: u64, actions: u64) -> Result<()> {
+        #[derive(Default, Deserialize)]
+        struct Last {
+            version: u64,
+            size: u64,
+        }
+
+        if version == 0 || !version.is_multiple_of(CHECKPOINT_INTERVAL) {
+            return Ok(());
+        }
+        let last = self
+            .fetch(table.log_folder().join("_last_checkpoint"))
+            .await?;
+        let last: Last = last
+            .and_then(|json| serde_json::from_slice(&json).ok())
+            .unwrap_or_default();
+        if version.saturating_sub(last.version) * (ACTIONS_PER_COMMIT + actions) >= last.size {
+            self.checkpoint(table).await?;
+        }
+        Ok(())
+    }
+
+    /// Data files are not touched, since readers of earlier versions need them.
+    async fn clear_superseded(&self, table: &TableName, version: u64) -> Result<()> {
+        let Some(end) = version
+            .checked_sub(KEPT_STATES)
+            .filter(|end| end.is_multiple_of(CLEARING_INTERVAL))
+        else {
+            return Ok(());
+        };
+        let versions = (end.saturating_sub(CLEARING_INTERVAL)..end).collect();
+        let entries = self.read_entries(table, versions).await?;
+        let released = entries.into_iter().flat_map(|entry| entry.released);
+        let released = released.filter_map(|path| Path::parse(path).ok());
+        let private = table.private_folder();
+        self.delete(
+            released
+                .filter(|path| path.prefix_matches(&private))
+                .collect(),
+        )
+        .await
     }
 
     /// Writes a classic checkpoint of the latest version, unless it has one.

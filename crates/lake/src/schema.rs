@@ -14,7 +14,7 @@ use chrono::NaiveDate;
 
 use crate::{Error, Result};
 
-/// The process date. Every table that has it is partitioned by it.
+/// The process date. Every table that has it is partitioned by it, but for those of `system`.
 pub const PARTITION_DATE: &str = "partition_date";
 /// The drop's path in the landing zone.
 pub const SOURCE_FILE: &str = "_source_file";

@@ -1,22 +1,24 @@
 //! A table at one version.
 
 use std::any::Any;
-use std::sync::{Arc, OnceLock};
+use std::io;
+use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::{Schema, SchemaRef};
+use bytes::Bytes;
 use chrono::{DateTime, Utc};
 use deltalake::DeltaTableError;
 use deltalake::kernel::engine::arrow_conversion::TryIntoArrow;
 use deltalake::kernel::{EagerSnapshot, LogicalFileView, Metadata, Protocol};
 use deltalake::logstore::{LogStoreRef, StorageConfig, default_logstore};
-use object_store::path::Path;
+use object_store::ObjectMeta;
 use object_store::prefix::PrefixStore;
-use object_store::{ObjectMeta, ObjectStoreExt};
 use serde::de::DeserializeOwned;
 
 use crate::state::{self, State};
 use crate::{
-    DataFile, Error, Lake, Layer, PARTITION_DATE, Result, TableName, lock, statistics, storable,
+    DataFile, Error, FORMAT_VERSION, Lake, Layer, PARTITION_DATE, Paged, Result, TableName, lock,
+    statistics, storable,
 };
 
 /// A table's files and state, as one commit left them. A table that does not exist has an empty snapshot.
@@ -36,8 +38,14 @@ pub(crate) struct Head {
     pub metadata: Metadata,
     pub state_id: i64,
     pub state: State,
-    /// The state's body as its owner's type. A ledger of thousands of files is too large to parse for every question.
-    pub parsed: OnceLock<Arc<dyn Any + Send + Sync>>,
+    pub parsed: Mutex<Parsed>,
+}
+
+/// A ledger of thousands of files is too large to parse for every question, or for one that does not need it.
+#[derive(Debug)]
+pub(crate) enum Parsed {
+    NotYet { pages: Vec<Bytes> },
+    As(Arc<dyn Any + Send + Sync>),
 }
 
 impl Snapshot {
@@ -68,23 +76,49 @@ impl Snapshot {
         self.head.as_ref().map(|head| head.state.changed_at)
     }
 
-    /// What the last [`Change`](crate::Change) gave as its state.
+    /// Whether its state is stored in an earlier format, which its next commit leaves behind.
+    pub fn is_of_earlier_format(&self) -> bool {
+        (self.head.as_ref()).is_some_and(|head| head.state.format_version < FORMAT_VERSION)
+    }
+
+    /// The state that [`Draft::commit`](crate::Draft::commit) was last given.
     pub fn state<T: DeserializeOwned + Send + Sync + 'static>(&self) -> Result<Option<Arc<T>>> {
-        let Some(head) = &self.head else {
+        let Some(Head { state, .. }) = &self.head else {
             return Ok(None);
         };
-        if let Some(parsed) = head
-            .parsed
-            .get()
-            .and_then(|parsed| parsed.clone().downcast().ok())
-        {
-            return Ok(Some(parsed));
+        match state.entries.is_empty() {
+            true => serde_json::from_str(state.body.get()).map_err(|error| self.damaged(error)),
+            false => Err(self.damaged("it has pages, where none are expected")),
         }
-        let damaged =
-            |error| Error::Incompatible(format!("the state of {} is damaged: {error}", self.name));
-        let parsed: Arc<T> = serde_json::from_str(head.state.body.get()).map_err(damaged)?;
-        head.parsed.get_or_init(|| parsed.clone());
-        Ok(Some(parsed))
+    }
+
+    /// The state that [`Draft::commit_paged`](crate::Draft::commit_paged) was last given.
+    pub fn paged_state<T: Paged>(&self) -> Result<Option<Arc<T>>> {
+        let Some(Head { state, parsed, .. }) = &self.head else {
+            return Ok(None);
+        };
+        let mut parsed = lock(parsed);
+        let parse = |pages| {
+            let mut whole: T = serde_json::from_str(state.body.get())?;
+            state.entries.read_into(&mut whole, pages)?;
+            Ok::<_, io::Error>(Arc::new(whole))
+        };
+        let whole = match &*parsed {
+            Parsed::NotYet { pages } => parse(pages).map_err(|error| self.damaged(error))?,
+            Parsed::As(whole) => {
+                (whole.clone().downcast()).map_err(|_| self.damaged("it is of another kind"))?
+            }
+        };
+        *parsed = Parsed::As(whole.clone());
+        Ok(Some(whole))
+    }
+
+    fn damaged(&self, why: impl std::fmt::Display) -> Error {
+        Error::Incompatible(format!("the state of {} is damaged: {why}", self.name))
+    }
+
+    fn state_id(&self) -> Option<i64> {
+        self.head.as_ref().map(|head| head.state_id)
     }
 
     /// The files besides its own that the table cannot do without.
@@ -94,6 +128,7 @@ impl Snapshot {
         };
         let mut paths = head.state.attachments.clone();
         paths.push(state::path(&self.name, head.state_id).into());
+        paths.extend(head.state.entries.paths(&self.name).map(String::from));
         paths
     }
 }
@@ -102,13 +137,13 @@ impl Lake {
     /// The table's latest version.
     pub async fn snapshot(&self, table: &TableName) -> Result<Arc<Snapshot>> {
         let cached = lock(&self.snapshots).get(table).cloned();
-        if let Some(cached) = cached
-            && self.is_latest(&cached).await?
+        if let Some(cached) = &cached
+            && self.is_latest(cached).await?
         {
-            return Ok(cached);
+            return Ok(cached.clone());
         }
         match self.read_snapshot(table).await {
-            Ok(snapshot) => Ok(self.remember(snapshot)),
+            Ok(snapshot) => Ok(self.replace(cached, snapshot)),
             Err(Error::Storage(cause)) => {
                 Err(self.store.fault(format_args!("reading {table}: {cause}")))
             }
@@ -144,6 +179,22 @@ impl Lake {
         snapshot
     }
 
+    /// Keeps what this process cached while `read` was being read, since that may have its state parsed already.
+    fn replace(&self, outdated: Option<Arc<Snapshot>>, read: Snapshot) -> Arc<Snapshot> {
+        let (read, mut cache) = (Arc::new(read), lock(&self.snapshots));
+        let is_new = |cached: &&Arc<Snapshot>| {
+            outdated
+                .as_ref()
+                .is_none_or(|old| !Arc::ptr_eq(old, cached))
+        };
+        match cache.get(&read.name).filter(is_new) {
+            Some(cached) if cached.state_id() == read.state_id() => return cached.clone(),
+            Some(_) => {}
+            None => drop(cache.insert(read.name.clone(), read.clone())),
+        }
+        read
+    }
+
     async fn is_latest(&self, snapshot: &Snapshot) -> Result<bool> {
         let Some(Head {
             version,
@@ -165,15 +216,7 @@ impl Lake {
         table: &TableName,
         version: u64,
     ) -> Result<Option<ObjectMeta>> {
-        self.meta(&table.commit_file(version)).await
-    }
-
-    pub(crate) async fn meta(&self, file: &Path) -> Result<Option<ObjectMeta>> {
-        match self.store.objects().head(file).await {
-            Ok(meta) => Ok(Some(meta)),
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            Err(error) => Err(self.store.fault(error)),
-        }
+        self.store.find(&table.commit_file(version)).await
     }
 
     pub(crate) fn log_store(&self, table: &TableName) -> Result<LogStoreRef> {
@@ -241,17 +284,25 @@ impl Lake {
             .files
             .sort_by(|a, b| (a.drops, &a.path).cmp(&(b.drops, &b.path)));
         let version = found.version;
-        let (state, commit_file) = futures::try_join!(
+        let ((state, pages), commit_file) = match futures::try_join!(
             self.read_state(table, state_id),
             self.commit_meta(table, version)
-        )?;
+        ) {
+            // Superseded state is soon cleared.
+            Err(Error::Incompatible(_))
+                if self.commit_meta(table, version + 1).await?.is_some() =>
+            {
+                return Err(Error::Storage("it changed while it was being read".into()));
+            }
+            read => read?,
+        };
         let head = Head {
             version,
             commit_file,
             metadata: found.metadata,
             state_id,
             state,
-            parsed: OnceLock::new(),
+            parsed: Mutex::new(Parsed::NotYet { pages }),
         };
         Ok(Snapshot {
             name: table.clone(),

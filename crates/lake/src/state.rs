@@ -3,16 +3,18 @@
 //! It is a JSON file in the table's private folder, named by the version of a Delta `txn` action. Of all that a
 //! commit can carry, only `txn` outlasts checkpoints, log expiry and other tools' compaction.
 
+use bytes::Bytes;
 use chrono::{DateTime, Utc};
-use object_store::ObjectStoreExt;
+use futures::future::try_join_all;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use crate::pages::Entries;
 use crate::{Error, Lake, Result, TableName};
 
 /// The version of everything that Lakewright keeps in a lake besides plain Delta.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub(crate) const APPLICATION_ID: &str = "lakewright";
 
@@ -33,28 +35,37 @@ pub(crate) struct State {
     /// Files besides the table's own that `body` refers to, which vacuum must keep.
     pub attachments: Vec<String>,
     pub body: Box<RawValue>,
+    /// Format version 1 has these in `body`.
+    #[serde(default, skip_serializing_if = "Entries::is_empty")]
+    pub entries: Entries,
 }
 
 impl Lake {
-    pub(crate) async fn read_state(&self, table: &TableName, id: i64) -> Result<State> {
+    /// With the bytes of its pages.
+    pub(crate) async fn read_state(
+        &self,
+        table: &TableName,
+        id: i64,
+    ) -> Result<(State, Vec<Bytes>)> {
         #[derive(Deserialize)]
         struct Versioned {
             format_version: u32,
         }
 
         let path = path(table, id);
-        let damaged = |why: &dyn std::fmt::Display| {
+        let damaged = |path: &Path, why: &dyn std::fmt::Display| {
             Error::Incompatible(format!(
                 "the state of {table}, {}/{path}, {why}. Restore it from a backup, or delete the table's folder to build \
                  the table anew",
                 self.store
             ))
         };
-        let bytes = match self.store.objects().get(&path).await {
-            Err(object_store::Error::NotFound { .. }) => return Err(damaged(&"is missing")),
-            other => other?.bytes().await?,
+        let fetch = |path: Path| async move {
+            let found = self.fetch(path.clone()).await?;
+            found.ok_or_else(|| damaged(&path, &"is missing"))
         };
-        let unreadable = |error| damaged(&format_args!("cannot be read ({error})"));
+        let bytes = fetch(path.clone()).await?;
+        let unreadable = |error| damaged(&path, &format_args!("cannot be read ({error})"));
         let Versioned { format_version } = serde_json::from_slice(&bytes).map_err(unreadable)?;
         if format_version > FORMAT_VERSION {
             return Err(Error::Incompatible(format!(
@@ -62,6 +73,8 @@ impl Lake {
                  version {FORMAT_VERSION}. Upgrade Lakewright"
             )));
         }
-        serde_json::from_slice(&bytes).map_err(unreadable)
+        let state: State = serde_json::from_slice(&bytes).map_err(unreadable)?;
+        let pages = try_join_all(state.entries.paths(table).map(fetch)).await?;
+        Ok((state, pages))
     }
 }

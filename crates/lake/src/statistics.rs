@@ -3,7 +3,7 @@
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::{cast, max, max_string, min, min_string, sum};
 use arrow::datatypes::{DataType, Float64Type, Int64Type, Schema};
-use chrono::{DateTime, Datelike, SecondsFormat, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, SecondsFormat, Utc};
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::file::metadata::ParquetMetaData;
 use serde::Deserialize;
@@ -98,22 +98,32 @@ fn bound(per_group: &ArrayRef, side: Bound) -> Option<Value> {
     }
 }
 
-pub(crate) fn drop_range(statistics: &str) -> Option<DropRange> {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Bounds {
-        min_values: DropBound,
-        max_values: DropBound,
-    }
-    #[derive(Deserialize)]
-    struct DropBound {
-        #[serde(rename = "_drop")]
-        drop: i64,
-    }
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Ranges {
+    min_values: Lineage,
+    max_values: Lineage,
+}
 
-    let bounds: Bounds = serde_json::from_str(statistics).ok()?;
+#[derive(Deserialize)]
+struct Lineage {
+    #[serde(rename = "_drop")]
+    drop: Option<i64>,
+    partition_date: Option<NaiveDate>,
+}
+
+pub(crate) fn drop_range(statistics: &str) -> Option<DropRange> {
+    let ranges: Ranges = serde_json::from_str(statistics).ok()?;
     Some(DropRange {
-        first: bounds.min_values.drop,
-        last: bounds.max_values.drop,
+        first: ranges.min_values.drop?,
+        last: ranges.max_values.drop?,
     })
+}
+
+pub(crate) fn date_range(statistics: &str) -> Option<[NaiveDate; 2]> {
+    let ranges: Ranges = serde_json::from_str(statistics).ok()?;
+    Some([
+        ranges.min_values.partition_date?,
+        ranges.max_values.partition_date?,
+    ])
 }

@@ -9,9 +9,11 @@ use futures::TryStreamExt;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
-use object_store::{BackoffConfig, ObjectMeta, ObjectStore, RetryConfig};
+use object_store::{BackoffConfig, ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
+use tokio::sync::OnceCell;
 
 use crate::folder::Folder;
+use crate::removal::Place;
 use crate::{Error, Result};
 
 /// The root of a lake or a landing zone. Paths given to [`Store::objects`] are relative to it.
@@ -21,6 +23,9 @@ pub struct Store {
     location: String,
     /// What to check when the store does not answer.
     remedy: String,
+    pub(crate) place: Place,
+    /// Made when it is first needed, since loading the certificates takes a while.
+    pub(crate) http: Arc<OnceCell<reqwest::Client>>,
 }
 
 impl Store {
@@ -30,8 +35,11 @@ impl Store {
         let folder = Folder::new(root).map_err(|error| {
             Error::Settings(format!("cannot use the folder {location}: {error}"))
         })?;
+        let folder = Arc::new(folder);
         Ok(Self {
-            objects: Arc::new(folder),
+            objects: folder.clone(),
+            place: Place::Folder(folder),
+            http: Arc::default(),
             location,
             remedy: "Check that it is a folder, that this user may read and write it, and that the disk has space.".into(),
         })
@@ -104,7 +112,9 @@ impl Store {
             .map_err(|error| refuse(&error))?;
         let prefix = Path::parse(prefix).map_err(|error| refuse(&error))?;
         Ok(Self {
-            objects: Arc::new(PrefixStore::new(bucket, prefix)),
+            objects: Arc::new(PrefixStore::new(bucket.clone(), prefix.clone())),
+            place: Place::Bucket { bucket, prefix },
+            http: Arc::default(),
             location,
             remedy,
         })
@@ -129,6 +139,19 @@ impl Store {
             .try_collect()
             .await
             .map_err(|error| self.fault(error))
+    }
+
+    /// None if there is no such file.
+    pub async fn find(&self, file: &Path) -> Result<Option<ObjectMeta>> {
+        match self.objects.head(file).await {
+            // A `PrefixStore` leaves its prefix on.
+            Ok(meta) => Ok(Some(ObjectMeta {
+                location: file.clone(),
+                ..meta
+            })),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(self.fault(error)),
+        }
     }
 
     /// Asks the store one cheap question.

@@ -2,9 +2,12 @@
 
 use std::fmt;
 
+use arrow::datatypes::Schema;
 use chrono::NaiveDate;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
+
+use crate::{partition_index, statistics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -52,6 +55,11 @@ impl TableName {
         self.folder().join("_lakewright")
     }
 
+    /// The system tables are not, since a file for each date would leave them with thousands of tiny ones.
+    pub fn is_partitioned(&self, schema: &Schema) -> bool {
+        self.layer != Layer::System && partition_index(schema).is_some()
+    }
+
     pub(crate) fn log_folder(&self) -> Path {
         self.folder().join("_delta_log")
     }
@@ -89,6 +97,14 @@ impl DataFile {
         Self {
             statistics: None,
             ..self
+        }
+    }
+
+    /// The least and the greatest `partition_date` of its rows, nulls aside. None if that is not known.
+    pub fn dates(&self) -> Option<[NaiveDate; 2]> {
+        match self.partition_date {
+            Some(date) => Some([date, date]),
+            None => statistics::date_range(self.statistics.as_deref()?),
         }
     }
 

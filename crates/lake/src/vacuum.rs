@@ -52,14 +52,16 @@ impl Lake {
             );
 
             let is_recent_commit = |file: &&ObjectMeta| {
-                file.location.prefix_matches(&table.log_folder())
-                    && commit_version(file).is_some()
-                    && file.last_modified >= cutoff
+                file.location.prefix_matches(&table.log_folder()) && file.last_modified >= cutoff
             };
             let recent = self
                 .read_entries(
                     table,
-                    listing.iter().filter(is_recent_commit).cloned().collect(),
+                    listing
+                        .iter()
+                        .filter(is_recent_commit)
+                        .filter_map(commit_version)
+                        .collect(),
                 )
                 .await?;
             needed.extend(recent.into_iter().flat_map(|entry| entry.released));

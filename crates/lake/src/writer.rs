@@ -92,11 +92,11 @@ impl TableWriter {
         Self { file_rows, ..self }
     }
 
-    /// Keeps all dates in one file, with `partition_date` among its columns. For files that no table lists.
+    /// Keeps all dates in one file, with `partition_date` among its columns.
     pub fn mixing_dates(self) -> Self {
         Self {
             file_schema: self.schema.clone(),
-            ..self.mixing_drops()
+            ..self
         }
     }
 

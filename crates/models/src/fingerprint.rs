@@ -1,16 +1,26 @@
 use std::fmt;
+use std::io::BufWriter;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The first 128 bits of a BLAKE3 hash: equal fingerprints are taken to mean equal things.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// A ledger holds millions, and padding them to 16 bytes would waste a third of it.
+#[repr(Rust, packed(4))]
 pub struct Fingerprint(u128);
 
 impl Fingerprint {
     pub fn of(value: &impl Serialize) -> Self {
-        let json = serde_json::to_vec(value)
+        let mut json = BufWriter::new(blake3::Hasher::new());
+        serde_json::to_writer(&mut json, value)
             .expect("fingerprinted values have no map keys that JSON lacks");
-        blake3::hash(&json).into()
+        let hasher = json.into_inner().expect("a hasher takes any bytes");
+        hasher.finalize().into()
+    }
+
+    /// Adds `other` that many times. A sum names a collection, and a member is taken out again by a negative count.
+    pub(crate) fn plus(self, times: i128, other: Self) -> Self {
+        Self((self.0).wrapping_add(times.cast_unsigned().wrapping_mul(other.0)))
     }
 }
 
@@ -26,7 +36,7 @@ impl From<blake3::Hash> for Fingerprint {
 
 impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:032x}", self.0)
+        write!(f, "{:032x}", { self.0 })
     }
 }
 

@@ -13,6 +13,7 @@ mod fingerprint;
 mod history;
 pub mod names;
 mod output;
+mod paging;
 mod parse;
 mod refusal;
 mod rules;
@@ -24,7 +25,7 @@ mod work;
 
 pub use analysis::partials::{Partials, STATES};
 pub use compile::{Compiled, Compiler};
-pub use content::{Content, Difference, DropSlice, Slices};
+pub use content::{Content, Difference, DropSlice, DropSlices, Slices};
 pub use error::{Error, Result};
 pub use fingerprint::Fingerprint;
 pub use history::{Editions, History, OnlyDrops, Step};

@@ -1,13 +1,13 @@
 //! What is stored with each version of a model's table.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use lakewright_lake::DataFile;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::compile::Definition;
-use crate::content::{Content, Slices};
+use crate::content::{Content, DropSlices, Slices};
 use crate::fingerprint::Fingerprint;
 use crate::history::{Editions, History, OnlyDrops, Step};
 
@@ -18,6 +18,7 @@ pub struct ModelState {
     pub(crate) inputs: BTreeMap<String, InputState>,
     /// The last run that rebuilt the table for no reason that the above shows. Models downstream must then follow.
     pub(crate) forced_by: Option<Uuid>,
+    #[serde(with = "crate::paging")]
     pub(crate) slices: Slices,
     /// To notice when another tool has added or deleted rows.
     pub rows: u64,
@@ -25,6 +26,9 @@ pub struct ModelState {
     pub refused: Vec<DataFile>,
     /// Files of partial aggregates, in the table's private folder.
     pub partials: Vec<DataFile>,
+    /// For some of those by their path, a file with the same states added up over their drops.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub subtotals: BTreeMap<String, DataFile>,
     #[serde(default)]
     pub partials_by: PartialsBy,
     /// The values that its subqueries gave for all rows alike, if those were worked out first.
@@ -92,7 +96,7 @@ impl ModelState {
 
     /// Names the table's rows. Unlike its content, it stays as it is through a refresh that changes none.
     pub fn edition(&self) -> Fingerprint {
-        (self.edition).unwrap_or_else(|| Fingerprint::of(&self.content()))
+        (self.edition).unwrap_or_else(|| self.content().fingerprint())
     }
 
     /// The edition of each input that it was built from.
@@ -118,7 +122,7 @@ impl ModelState {
         }
     }
 
-    pub(crate) fn drops(&self) -> BTreeSet<i64> {
-        self.slices.drops().keys().copied().collect()
+    pub fn drops(&self) -> &DropSlices {
+        self.slices.drops()
     }
 }

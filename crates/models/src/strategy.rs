@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use crate::analysis::method::Method;
 use crate::compile::Compiled;
-use crate::content::{Content, Difference, DropSlice, Slices};
+use crate::content::{Content, Difference, Slices};
 use crate::fingerprint::Fingerprint;
 use crate::parse::TODAY;
 use crate::state::{InputState, ModelState, PartialsBy};
@@ -120,7 +120,10 @@ fn wanted_state<'a>(
         let mut stamps = BTreeMap::<NaiveDate, Vec<_>>::new();
         for name in tables.iter().filter(|name| Some(*name) != except) {
             for (date, stamp) in inputs[name].content.slices.dates() {
-                stamps.entry(date).or_default().push((name.clone(), stamp));
+                stamps
+                    .entry(*date)
+                    .or_default()
+                    .push((name.clone(), *stamp));
             }
         }
         stamps
@@ -132,26 +135,17 @@ fn wanted_state<'a>(
         Method::PerDrop { driver, by_date } if by_date.len() > 1 => {
             // A drop's rows also depend on what the tables joined by date hold for its date.
             let joined = dates_of(by_date, Some(driver));
-            let restamp = |(id, DropSlice(date, stamp)): (&i64, &DropSlice)| {
-                (
-                    *id,
-                    DropSlice(*date, Fingerprint::of(&(stamp, joined.get(date)))),
-                )
-            };
-            Slices::Drops(
-                inputs[driver]
-                    .content
-                    .slices
-                    .drops()
-                    .iter()
-                    .map(restamp)
-                    .collect(),
-            )
+            let like = before
+                .map_or(&Slices::Whole, |before| &before.slices)
+                .drops();
+            Slices::Drops(inputs[driver].content.slices.drops().joined(&joined, like))
         }
         Method::PerDrop { driver, .. } | Method::PartialAggregates { driver, .. } => {
             inputs[driver].content.slices.clone()
         }
-        Method::PerPartition { by_date } => Slices::Dates(dates_of(by_date, None)),
+        Method::PerPartition { by_date } => {
+            Slices::Dates(dates_of(by_date, None).into_iter().collect())
+        }
         Method::Unsliced | Method::Volatile { .. } => Slices::Whole,
     };
     let states = inputs.iter().map(|(name, input)| {
@@ -165,7 +159,7 @@ fn wanted_state<'a>(
             _ => InputState {
                 version,
                 basis: input.content.basis,
-                whole: (!is_sliced).then(|| Fingerprint::of(&input.content.slices)),
+                whole: (!is_sliced).then(|| input.content.slices.fingerprint()),
                 edition,
             },
         };
@@ -179,6 +173,7 @@ fn wanted_state<'a>(
         rows: 0,
         refused: Vec::new(),
         partials: Vec::new(),
+        subtotals: BTreeMap::new(),
         partials_by: before
             .map(|before| before.partials_by.clone())
             .unwrap_or_default(),
@@ -304,7 +299,7 @@ fn changed_inputs<'a>(
 
 fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> Course {
     if let Method::PerPartition { .. } = model.method {
-        let dates = Difference::between(&before.dates(), &after.dates());
+        let dates = Difference::between(before.dates(), after.dates());
         let reason = match Vec::from_iter(dates.all()).as_slice() {
             [date] => format!("partition_date {date} changed"),
             all => format!("{} changed", count(all.len(), "date")),
@@ -312,11 +307,10 @@ fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> Course {
         return (Work::Dates(dates), Strategy::PerPartition, reason);
     }
 
-    let drops = Difference::between(before.drops(), after.drops());
-    let stale_dates = drops.stale.iter().map(|id| before.drops()[id].0);
-    let dates = stale_dates
-        .chain(drops.fresh.iter().map(|id| after.drops()[id].0))
-        .collect();
+    let drops = after.drops().since(before.drops());
+    let stale = drops.stale.iter().filter_map(|id| before.drops().get(*id));
+    let fresh = drops.fresh.iter().filter_map(|id| after.drops().get(*id));
+    let dates = stale.chain(fresh).map(|slice| slice.0).collect();
     let changed = drops.stale.intersection(&drops.fresh).count();
     let tallies = [
         (drops.fresh.len() - changed, "new drop"),

@@ -1,6 +1,5 @@
 //! From SQL and a description of the drops to a decision, with no lake.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::sync::Arc;
 
@@ -57,7 +56,7 @@ fn decide_on(model: &Compiled, built: Option<Decision>, content: &Content) -> De
     let input = Input {
         version: None,
         content,
-        edition: Fingerprint::of(content),
+        edition: content.fingerprint(),
         history: &[],
         rows: 0,
     };
@@ -78,7 +77,7 @@ async fn a_replaced_drop_costs_as_little_as_the_plan_allows() {
             new_drop(),
             Replaced::Drops {
                 stale: [2].into(),
-                held: BTreeSet::from([1, 2]),
+                held: drops(&[(1, 1), (2, 2)]).slices.drops().clone(),
             },
         ),
         (

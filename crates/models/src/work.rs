@@ -6,7 +6,7 @@ use chrono::NaiveDate;
 
 use crate::analysis::method::Method;
 use crate::compile::Compiled;
-use crate::content::Difference;
+use crate::content::{Difference, DropSlices};
 use crate::fingerprint::Fingerprint;
 use crate::state::ModelState;
 
@@ -42,7 +42,7 @@ pub enum Replaced {
     Drops {
         stale: BTreeSet<i64>,
         /// Every drop that the table has rows of.
-        held: BTreeSet<i64>,
+        held: DropSlices,
     },
 }
 
@@ -69,7 +69,7 @@ impl Work {
             }
             (Self::Drops { drops, .. }, Method::PerDrop { .. }) => Replaced::Drops {
                 stale: drops.stale.clone(),
-                held: before.map(ModelState::drops).unwrap_or_default(),
+                held: before.map(ModelState::drops).cloned().unwrap_or_default(),
             },
             (Self::Everything | Self::Drops { .. } | Self::Changes(_), _) => Replaced::Everything,
         }

@@ -22,7 +22,7 @@ pub use location::Location;
 pub use model::{Check, Layer, Model, Otherwise};
 pub use project::{PROJECT_FILE, Project};
 pub use schedule::Schedule;
-pub use source::{Column, OnChange, OnInvalid, Source};
+pub use source::{AfterLoad, Column, OnChange, OnInvalid, Source};
 pub use variable::Value;
 
 /// Whether a source or a model may have this name: `[a-z][a-z0-9_]*`. It becomes a folder's name

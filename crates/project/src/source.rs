@@ -17,6 +17,7 @@ const SOURCE_KEYS: &[&str] = &[
     "description",
     "path",
     "on_change",
+    "after_load",
     "stale_after",
     "columns",
     "decimal_mark",
@@ -42,6 +43,7 @@ pub struct Source {
     pub name: String,
     pub description: Option<String>,
     pub on_change: OnChange,
+    pub after_load: AfterLoad,
     /// How long it may go without a drop before it is reported as stale.
     pub stale_after: Option<Duration>,
     pub read: ReadOptions,
@@ -75,6 +77,15 @@ pub enum OnChange {
     #[default]
     Replace,
     Append,
+}
+
+/// What becomes of a landing file once its rows are in staging. The most careful comes first.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AfterLoad {
+    #[default]
+    Keep,
+    Archive,
+    Delete,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -124,11 +135,19 @@ impl Source {
         let table = entry.table(SOURCE_KEYS)?;
         let columns = read_columns(table)?;
         let on_change = [("replace", OnChange::Replace), ("append", OnChange::Append)];
+        let after_load = [
+            ("keep", AfterLoad::Keep),
+            ("archive", AfterLoad::Archive),
+            ("delete", AfterLoad::Delete),
+        ];
         Ok(Self {
             name: name.to_owned(),
             description: table.read("description", Entry::string)?,
             on_change: table
                 .read("on_change", |e| e.choice(&on_change))?
+                .unwrap_or_default(),
+            after_load: table
+                .read("after_load", |e| e.choice(&after_load))?
                 .unwrap_or_default(),
             stale_after: table.read("stale_after", Entry::duration)?,
             read: read_options(table, &columns)?,

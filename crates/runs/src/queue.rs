@@ -5,7 +5,7 @@ use uuid::Uuid;
 
 use crate::database::Change;
 use crate::row::{RunRow, from_word, now};
-use crate::{Error, Run, RunRequest, RunStatus, RunStore, Trigger};
+use crate::{Error, Ingest, Run, RunRequest, RunStatus, RunStore, Trigger};
 
 /// How many runs may wait. Requests that merge with one of them are still accepted.
 pub const MAX_QUEUED: usize = 100;
@@ -14,6 +14,9 @@ pub const MAX_QUEUED: usize = 100;
 const BURST_PAUSE: TimeDelta = TimeDelta::seconds(2);
 /// ...or when the first has waited this long.
 const BURST_LIMIT: TimeDelta = TimeDelta::seconds(15);
+
+/// One request lists this many files, so a larger burst is better served by a listing.
+const MOST_NAMED_PATHS: usize = 1000;
 
 /// A run that is queued or running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +50,7 @@ impl RunStore {
 
         let queued = RunRow::with_status(change.connection(), RunStatus::Queued).await?;
         let full = queued.len() >= MAX_QUEUED;
-        let row = match mergeable(queued, &request) {
+        let row = match mergeable(queued, &request, trigger) {
             Some(row) => joined_by(row, trigger),
             None if full => return Err(Error::QueueFull),
             None => {
@@ -135,9 +138,10 @@ fn normalised(mut request: RunRequest) -> RunRequest {
 
 /// Merging moves a request ahead of those queued after its twin. That must not take it past a
 /// correction: retract, restore, retract has to end retracted.
-fn mergeable(queued: Vec<RunRow>, request: &RunRequest) -> Option<RunRow> {
-    for row in queued.into_iter().rev() {
-        if row.run.request == *request {
+fn mergeable(queued: Vec<RunRow>, request: &RunRequest, trigger: Trigger) -> Option<RunRow> {
+    for mut row in queued.into_iter().rev() {
+        if row.run.request == *request || (trigger == Trigger::Event && takes_in(&mut row, request))
+        {
             return Some(row);
         }
         if !matches!(row.run.request, RunRequest::Ingest(_)) {
@@ -145,6 +149,33 @@ fn mergeable(queued: Vec<RunRow>, request: &RunRequest) -> Option<RunRow> {
         }
     }
     None
+}
+
+/// Whether the run covers the files of a notification, if need be by naming them too.
+fn takes_in(row: &mut RunRow, request: &RunRequest) -> bool {
+    let (RunRequest::Ingest(queued), RunRequest::Ingest(named)) = (&mut row.run.request, request)
+    else {
+        return false;
+    };
+    let names_only = |ingest: &Ingest| {
+        Ingest {
+            paths: Vec::new(),
+            ..ingest.clone()
+        } == Ingest::default()
+    };
+    // The request of a run that a caller has joined stays what that caller asked for.
+    let is_of_events = row.run.trigger == Trigger::Event && row.not_before != DateTime::UNIX_EPOCH;
+    if !(names_only(queued) && names_only(named) && (is_of_events || queued.paths.is_empty())) {
+        return false;
+    }
+    if queued.paths.is_empty() || named.paths.is_empty() || queued.paths.len() >= MOST_NAMED_PATHS {
+        queued.paths.clear();
+    } else {
+        queued.paths.extend(named.paths.iter().cloned());
+        queued.paths.sort();
+        queued.paths.dedup();
+    }
+    true
 }
 
 fn joined_by(mut row: RunRow, trigger: Trigger) -> RunRow {

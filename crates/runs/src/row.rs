@@ -80,7 +80,7 @@ impl RunRow {
                               started_at, finished_at, not_before, attempt, listed, cancel_requested)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
             ON CONFLICT (id) DO UPDATE
-            SET status = $3, triggered_by = $4, report = $6, progress = $7, started_at = $9,
+            SET status = $3, triggered_by = $4, request = $5, report = $6, progress = $7, started_at = $9,
                 finished_at = $10, not_before = $11, listed = $13, cancel_requested = $14";
         sqlx::query(sql)
             .bind(change.revision)

@@ -37,7 +37,13 @@ impl Server {
         let address = address(&settings, &tokens).await?;
         let project = LiveProject::open(project)?;
         let engine = project.current().await.engine;
-        match timeout(STARTUP_CHECK, engine.validate()).await {
+        // Reading the ledgers now spares the first request from waiting for that.
+        let check = async {
+            engine.validate().await?;
+            let _ = engine.ledgers().await;
+            Ok(())
+        };
+        match timeout(STARTUP_CHECK, check).await {
             Ok(Ok(())) => {}
             Ok(Err(error @ Error::Storage(_))) => {
                 tracing::error!(%error, "starting, but not ready")
@@ -85,6 +91,7 @@ impl Server {
         let by_the_clock = async {
             tokio::join!(
                 schedule::ingest_on_schedule(&state),
+                schedule::list_after_events(&state),
                 schedule::maintain_on_schedule(&state, &worker.runner.workers),
                 schedule::expire_history_hourly(&state),
             )

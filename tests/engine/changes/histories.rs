@@ -11,7 +11,7 @@ use lakewright_project::Project;
 use lakewright_runs::{Ingest, Report, RunRequest, RunStatus, Strategy, Trigger};
 
 use super::shapes::{self, SOURCES, Shape};
-use crate::engine::faults::dying_at;
+use crate::engine::store::dying_at;
 use crate::engine::{block_on, open};
 use crate::support::{TestProject, python, repository};
 

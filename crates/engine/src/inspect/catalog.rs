@@ -11,7 +11,7 @@ use lakewright_sql::wording::suggest;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::mirror::{LedgerRow, rows_of};
+use crate::mirror::Ledgers;
 use crate::pin::Pinned;
 use crate::tables::ledger::Ledger;
 use crate::tables::{self, drops_table, quarantine};
@@ -65,6 +65,7 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
         let last_drop_at = Ledger::of(&table)?
+            .files
             .live()
             .map(|(_, drop)| drop.file.recorded_at)
             .max();
@@ -140,12 +141,12 @@ pub(crate) async fn versions(
         .collect())
 }
 
-pub(crate) async fn drops(project: &Project, lake: &Lake) -> Result<Vec<LedgerRow>> {
-    let mut rows = Vec::new();
+pub(crate) async fn ledgers(project: &Project, lake: &Lake) -> Result<Ledgers> {
+    let mut tables = Vec::new();
     for source in &project.sources {
-        rows.extend(rows_of(&*lake.snapshot(&staging_table(source)).await?)?);
+        tables.push(lake.snapshot(&staging_table(source)).await?);
     }
-    Ok(rows)
+    Ledgers::of(tables)
 }
 
 fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {

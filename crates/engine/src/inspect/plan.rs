@@ -12,7 +12,7 @@ use uuid::Uuid;
 use super::request::check_ingest;
 use crate::Result;
 use crate::compile::{compile, staged_columns};
-use crate::landing::{self, LandingFile};
+use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
 use crate::refresh;
 use crate::stage::Staging;
@@ -54,7 +54,7 @@ pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {
     let pinned = Pinned::take(project, &sites.lake).await?;
     let compiled = compile(project, &pinned, &staged_columns(project, &pinned)).await?;
     if compiled.iter().any(Result::is_err) {
-        let listing = landing::list(&sites.landing).await?;
+        let listing = Listing::take(&sites.landing, &[]).await?;
         preview(project, sites, &pinned, &listing, &Ingest::default()).await?;
     }
     Ok(())
@@ -63,7 +63,7 @@ pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {
 pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> Result<Plan> {
     check_ingest(project, request)?;
     let pinned = Pinned::take(project, &sites.lake).await?;
-    let listing = landing::list(&sites.landing).await?;
+    let listing = Listing::take(&sites.landing, &request.paths).await?;
     let mut plan = preview(project, sites, &pinned, &listing, request).await?;
     plan.unmatched = landing::unmatched(project, &listing);
     plan.notices.extend(landing::notices(
@@ -82,7 +82,7 @@ pub(crate) async fn preview(
     project: &Project,
     sites: &Sites,
     pinned: &Pinned,
-    listing: &[LandingFile],
+    listing: &Listing,
     request: &Ingest,
 ) -> Result<Plan> {
     let control = RunControl::new(Uuid::now_v7(), Trigger::Cli);

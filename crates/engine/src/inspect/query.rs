@@ -202,7 +202,7 @@ impl Reader<'_> {
             let source = self.project.source(table).ok_or_else(unknown)?;
             let staged = self.lake.snapshot(&staging_table(source)).await?;
             let ledger = Ledger::of(&staged)?;
-            if ledger.types != View::fingerprint(source) && ledger.live().next().is_some() {
+            if ledger.types != View::fingerprint(source) && ledger.files.live().next().is_some() {
                 return Err(Error::InvalidRequest(format!(
                     "the types of {name} changed since the last run. Apply them with `lakewright run`"
                 )));
@@ -212,7 +212,7 @@ impl Reader<'_> {
                 self.lake,
                 view,
                 &staged.files,
-                ledger.readings(|_| true),
+                ledger.files.all_readings(),
             )));
         }
 

@@ -57,8 +57,9 @@ pub(crate) fn check_ingest(project: &Project, ingest: &Ingest) -> Result<()> {
 async fn check_in_ledger(project: &Project, lake: &Lake, path: &str) -> Result<()> {
     for source in &project.sources {
         if Ledger::of(&*lake.snapshot(&staging_table(source)).await?)?
-            .paths
-            .contains_key(path)
+            .files
+            .entry(path)
+            .is_some()
         {
             return Ok(());
         }

@@ -1,7 +1,7 @@
-//! Remembers the content hash of each landing file's current version, so that an idle run opens none of them.
+//! Remembers the hashes of files that were touched or copied since the ledger last saw them, so that they are read once.
 //!
-//! It is kept outside the ledger because touching a file must commit nothing. Losing the note costs one more read of
-//! the landing zone.
+//! The ledger names the version that it saw, but touching a file must commit nothing. So the new version waits in this
+//! note for the source's next commit. Losing the note costs one more read of those files.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::LandingFile;
 use crate::work::note;
 
-#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct KnownHashes(BTreeMap<String, (String, Fingerprint)>);
 
 impl KnownHashes {
@@ -24,18 +24,23 @@ impl KnownHashes {
     pub fn get(&self, file: &LandingFile) -> Option<Fingerprint> {
         self.0
             .get(&file.path)
-            .filter(|(known, _)| *known == version(file))
+            .filter(|(known, _)| *known == file.version())
             .map(|(_, hash)| *hash)
     }
 
-    /// Keeps what is known of `files`, which is the source's whole listing, and forgets the rest.
-    pub async fn save(&self, lake: &Store, staging: &TableName, files: &[LandingFile]) {
-        let next = Self(
-            files
-                .iter()
-                .filter_map(|file| Some((file.path.clone(), (version(file), file.hash?))))
-                .collect(),
-        );
+    /// Keeps what is known of `files`, and of those others that are `kept`.
+    pub async fn save(
+        &self,
+        lake: &Store,
+        staging: &TableName,
+        files: &[LandingFile],
+        kept: impl Fn(&str) -> bool,
+    ) {
+        let mut next = self.clone();
+        next.0.retain(|path, _| kept(path));
+        let known =
+            |file: &LandingFile| Some((file.path.clone(), (file.version().into(), file.hash?)));
+        next.0.extend(files.iter().filter_map(known));
         if next != *self
             && let Err(error) = note::write(lake, &path(staging), &next).await
         {
@@ -50,11 +55,4 @@ fn path(staging: &TableName) -> Path {
         "hashes-v1",
         &format!("{}.json", staging.name),
     ])
-}
-
-fn version(file: &LandingFile) -> String {
-    match &file.e_tag {
-        Some(e_tag) => e_tag.clone(),
-        None => format!("{}-{}", file.modified.timestamp_micros(), file.bytes),
-    }
 }

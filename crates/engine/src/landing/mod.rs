@@ -1,22 +1,30 @@
 //! The landing zone: which files are in it, and whose they are.
 
+mod clear;
 mod download;
 mod known;
 mod upload;
 
+use std::borrow::Cow;
+use std::collections::HashSet;
+
 use chrono::{DateTime, NaiveDate, Utc};
-use lakewright_lake::{PARTITION_DATE, Store};
+use lakewright_lake::{PARTITION_DATE, Store, is_half_removed};
 use lakewright_project::{Location, Project};
+use object_store::ObjectMeta;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use clear::{Departure, clear};
 pub(crate) use download::Download;
 pub(crate) use known::KnownHashes;
 use lakewright_models::Fingerprint;
 pub(crate) use upload::upload;
 
+use crate::work::run_all;
 use crate::{Error, Result};
 
+const REQUESTS_AT_ONCE: usize = 16;
 const UNMATCHED_SHOWN: usize = 100;
 /// S3's limit on a key.
 const MAX_PATH_BYTES: usize = 1024;
@@ -34,35 +42,101 @@ pub(crate) struct LandingFile {
     pub hash: Option<Fingerprint>,
 }
 
-/// Every file that is not passed over, in path order.
-pub(crate) async fn list(store: &Store) -> Result<Vec<LandingFile>> {
-    let objects = store.list(None).await?;
-    // S3 consoles stand in for a folder with an empty object of its name.
-    let folders: std::collections::HashSet<&str> = objects
-        .iter()
-        .flat_map(|object| {
-            let path = object.location.as_ref();
-            path.match_indices('/').map(move |(end, _)| &path[..end])
-        })
-        .collect();
-    let mut files: Vec<_> = objects
-        .iter()
-        .filter(|object| !is_passed_over(object.location.as_ref()))
-        .filter(|object| object.size > 0 || !folders.contains(object.location.as_ref()))
-        .map(|object| LandingFile {
-            path: object.location.to_string(),
+impl LandingFile {
+    fn new(object: ObjectMeta) -> Self {
+        Self {
+            path: object.location.into(),
             bytes: object.size,
             modified: object.last_modified,
-            e_tag: object.e_tag.clone(),
+            e_tag: object.e_tag,
             hash: None,
-        })
-        .collect();
-    files.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(files)
+        }
+    }
+
+    /// Changes whenever the bytes do.
+    pub fn version(&self) -> Cow<'_, str> {
+        match &self.e_tag {
+            Some(e_tag) => e_tag.into(),
+            None => format!("{}-{}", self.modified.timestamp_micros(), self.bytes).into(),
+        }
+    }
 }
 
-pub(crate) fn unmatched(project: &Project, files: &[LandingFile]) -> Vec<String> {
-    let strays = files.iter().filter(|file| !has_source(project, &file.path));
+/// What a run has seen of the landing zone.
+#[derive(Default, Serialize)]
+pub(crate) struct Listing {
+    /// In path order, and without those that are passed over.
+    pub files: Vec<LandingFile>,
+    /// False if only some paths were looked at.
+    pub is_whole: bool,
+    /// See [`is_half_removed`].
+    half_removed: Vec<String>,
+}
+
+impl Listing {
+    /// Of `paths`, or of everything if there are none.
+    pub async fn take(store: &Store, paths: &[String]) -> Result<Self> {
+        let mut listing = match paths {
+            [] => Self::whole(store).await?,
+            paths => Self {
+                files: look_up(store, paths).await?,
+                ..Self::default()
+            },
+        };
+        listing.files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+        listing.files.dedup_by(|a, b| a.path == b.path);
+        Ok(listing)
+    }
+
+    async fn whole(store: &Store) -> Result<Self> {
+        let mut objects = store.list_unarchived().await?;
+        let half_removed = objects.extract_if(.., |object| is_half_removed(&object.location));
+        let half_removed = half_removed.map(|object| object.location.into()).collect();
+        // S3 consoles stand in for a folder with an empty object of its name.
+        let folders: HashSet<&str> = objects
+            .iter()
+            .flat_map(|object| {
+                let path = object.location.as_ref();
+                path.match_indices('/').map(move |(end, _)| &path[..end])
+            })
+            .collect();
+        let folders: HashSet<String> = folders.into_iter().map(String::from).collect();
+        let files = objects
+            .into_iter()
+            .filter(|object| !is_passed_over(object.location.as_ref()))
+            .filter(|object| object.size > 0 || !folders.contains(object.location.as_ref()))
+            .map(LandingFile::new);
+        Ok(Self {
+            files: files.collect(),
+            is_whole: true,
+            half_removed,
+        })
+    }
+
+    pub fn get(&self, path: &str) -> Option<&LandingFile> {
+        let index = self
+            .files
+            .binary_search_by(|file| file.path.as_str().cmp(path));
+        index.ok().map(|index| &self.files[index])
+    }
+}
+
+async fn look_up(store: &Store, paths: &[String]) -> Result<Vec<LandingFile>> {
+    let paths = paths.iter().filter(|path| !is_passed_over(path));
+    let find = |path: Path| {
+        let store = store.clone();
+        async move { Ok(store.find(&path).await?.map(LandingFile::new)) }
+    };
+    let jobs = paths.filter_map(|path| Path::parse(path).ok()).map(find);
+    let found = run_all(jobs.collect(), REQUESTS_AT_ONCE).await?;
+    Ok(found.into_iter().flatten().collect())
+}
+
+pub(crate) fn unmatched(project: &Project, listing: &Listing) -> Vec<String> {
+    let strays = listing
+        .files
+        .iter()
+        .filter(|file| !has_source(project, &file.path));
     strays
         .take(UNMATCHED_SHOWN)
         .map(|file| file.path.clone())
@@ -73,14 +147,10 @@ pub(crate) fn unmatched(project: &Project, files: &[LandingFile]) -> Vec<String>
 pub(crate) fn notices(
     project: &Project,
     landing: &Store,
-    listing: &[LandingFile],
+    listing: &Listing,
     paths: &[String],
 ) -> Vec<String> {
-    let missing = paths.iter().filter(|path| {
-        listing
-            .binary_search_by(|file| file.path.cmp(path))
-            .is_err()
-    });
+    let missing = paths.iter().filter(|path| listing.get(path).is_none());
     let mut notices: Vec<_> = missing
         .map(|path| format!("{path} is not in the landing zone"))
         .collect();

@@ -1,169 +1,160 @@
-//! The ledgers as the rows of `system.drops`.
+//! Brings `system.drops` in line with the ledgers, by the rows that differ.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
-use arrow::json::ReaderBuilder;
-use chrono::{DateTime, NaiveDate, Utc};
-use lakewright_lake::Snapshot;
-use lakewright_runs::DropOutcome;
-use serde::Serialize;
-use utoipa::ToSchema;
+use arrow::array::{ArrayRef, StringArray};
+use lakewright_lake::{DataFile, Snapshot};
+use lakewright_models::changes::Keys;
+use lakewright_models::names::staging_table;
+use lakewright_project::Project;
+use lakewright_sql::wording::count;
+use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+use super::ledgers;
+use super::rows::{LedgerItem, batches, drops_schema};
 use crate::Result;
-use crate::tables::ledger::{Entry, Ledger, StagedDrop, Status};
+use crate::error::Halt;
+use crate::pin::Pinned;
+use crate::tables::drops_table;
+use crate::tables::ledger::{Files, Ledger};
+use crate::tables::patch::marked::Scope;
+use crate::tables::patch::patch;
+use crate::tables::rewrite::Destination;
+use crate::tables::version::Version;
+use crate::work::Site;
 
-/// A row of `system.drops`: a drop whose rows are in staging, a file's latest version if that is not one, or its
-/// retracted versions.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct LedgerRow {
-    pub source: String,
-    pub path: String,
-    pub outcome: DropOutcome,
-    /// Whether its rows are in staging.
-    pub live: bool,
-    /// Whether they go no further, because its notation is ambiguous.
-    pub held: bool,
-    pub rows: u64,
-    pub malformed: u64,
-    /// Staged rows that were quarantined for a value's type.
-    pub invalid: u64,
-    pub bytes: u64,
-    pub partition_date: Option<NaiveDate>,
-    pub message: Option<String>,
-    /// The first 128 bits of the file's BLAKE3 hash.
-    pub content_hash: Option<String>,
-    pub format: Option<String>,
-    pub compression: Option<String>,
-    pub encoding: Option<String>,
-    pub delimiter: Option<String>,
-    pub skipped_lines: Option<u64>,
-    pub decimal_mark: Option<String>,
-    pub date_order: Option<String>,
-    /// The `_drop` of its rows.
-    pub drop_id: Option<i64>,
-    pub recorded_at: DateTime<Utc>,
-    pub run_id: Uuid,
+/// A file that is replaced or retracted costs the one that has its row.
+const FILE_ROWS: u64 = 1 << 14;
+
+/// The state of `system.drops`.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Mirrored {
+    /// The revision of each source's ledger.
+    revisions: BTreeMap<String, Uuid>,
+    /// To notice when another tool has added or deleted rows.
+    rows: u64,
 }
 
-pub(crate) fn drops_schema() -> SchemaRef {
-    use DataType::{Boolean, Date32, Int64, Timestamp, Utf8};
-    #[rustfmt::skip]
-    let columns = [
-        ("source", Utf8), ("path", Utf8), ("outcome", Utf8), ("live", Boolean), ("held", Boolean),
-        ("rows", Int64), ("malformed", Int64), ("invalid", Int64), ("bytes", Int64), ("partition_date", Date32),
-        ("message", Utf8), ("content_hash", Utf8), ("format", Utf8), ("compression", Utf8), ("encoding", Utf8),
-        ("delimiter", Utf8), ("skipped_lines", Int64), ("decimal_mark", Utf8), ("date_order", Utf8), ("drop_id", Int64),
-        ("recorded_at", Timestamp(TimeUnit::Microsecond, Some("UTC".into()))), ("run_id", Utf8),
-    ];
-    Arc::new(Schema::new(
-        columns
-            .map(|(name, data_type)| Field::new(name, data_type, true))
-            .to_vec(),
-    ))
+pub(crate) fn drops_destination() -> Destination {
+    Destination::of(&drops_table(), drops_schema()).ending_files_at(Some(FILE_ROWS))
 }
 
-fn entry_rows(source: &str, path: &str, entry: &Entry) -> Vec<LedgerRow> {
-    let withdrawn_rows = entry.withdrawn_drops().iter().map(|drop| drop.rows).sum();
-    let latest = LedgerRow {
-        source: source.to_owned(),
-        path: path.to_owned(),
-        outcome: entry.outcome(),
-        live: false,
-        held: false,
-        rows: if entry.is_retracted() {
-            withdrawn_rows
-        } else {
-            0
-        },
-        malformed: 0,
-        invalid: 0,
-        bytes: entry.latest.bytes,
-        partition_date: Some(entry.latest.partition_date),
-        message: entry.explanation(),
-        content_hash: Some(entry.latest.hash.to_string()),
-        format: None,
-        compression: None,
-        encoding: None,
-        delimiter: None,
-        skipped_lines: None,
-        decimal_mark: None,
-        date_order: None,
-        drop_id: None,
-        recorded_at: entry.latest.recorded_at,
-        run_id: entry.latest.run_id,
-    };
-    let live = |drop: &StagedDrop| {
-        let notation = drop
-            .typing
-            .as_ref()
-            .map(|typing| typing.notation)
-            .unwrap_or_default();
-        LedgerRow {
-            outcome: drop.outcome(),
-            live: true,
-            held: drop.held().is_some(),
-            rows: drop.rows,
-            malformed: drop.malformed,
-            invalid: drop.invalid(),
-            bytes: drop.file.bytes,
-            partition_date: Some(drop.file.partition_date),
-            message: drop.remarks(),
-            content_hash: Some(drop.file.hash.to_string()),
-            format: Some(drop.detected.format.clone()),
-            compression: drop.detected.compression.clone(),
-            encoding: drop.detected.encoding.clone(),
-            delimiter: drop.detected.delimiter.map(String::from),
-            skipped_lines: Some(drop.detected.skipped_lines),
-            decimal_mark: notation.decimal_mark.map(|mark| mark.to_string()),
-            date_order: notation.date_order.map(|order| order.to_string()),
-            drop_id: Some(drop.id),
-            recorded_at: drop.file.recorded_at,
-            run_id: drop.file.run_id,
-            ..latest.clone()
-        }
-    };
-    let superseded = entry
-        .withdrawn_drops()
-        .last()
-        .filter(|_| !entry.is_retracted());
-    let retracted = superseded.map(|drop| LedgerRow {
-        outcome: DropOutcome::Retracted,
-        rows: withdrawn_rows,
-        bytes: drop.file.bytes,
-        partition_date: Some(drop.file.partition_date),
-        message: Some(
-            "was retracted before its latest version came, and stays out until it is restored."
-                .into(),
-        ),
-        content_hash: Some(drop.file.hash.to_string()),
-        recorded_at: drop.file.recorded_at,
-        run_id: drop.file.run_id,
-        ..latest.clone()
-    });
-    let mut rows: Vec<_> = retracted
-        .into_iter()
-        .chain(entry.live.iter().map(live))
-        .collect();
-    rows.extend((entry.status != Status::Loaded).then_some(latest));
-    rows
-}
-
-pub(crate) fn drops_batch(rows: &[&LedgerRow]) -> Result<Option<arrow::array::RecordBatch>> {
-    let mut decoder = ReaderBuilder::new(drops_schema())
-        .with_batch_size(rows.len().max(1))
-        .build_decoder()?;
-    decoder.serialize(rows)?;
-    Ok(decoder.flush()?)
-}
-
-/// The rows of one source.
-pub(crate) fn rows_of(staging: &Snapshot) -> Result<Vec<LedgerRow>> {
-    let ledger = Ledger::of(staging)?;
-    Ok(ledger
-        .paths
+pub(super) async fn sync(
+    project: &Project,
+    site: &Site,
+    pinned: &Pinned,
+) -> Result<Arc<Snapshot>, Halt> {
+    let (table, ledgers) = (pinned.table(&drops_table()), ledgers(project, pinned)?);
+    let before: Arc<Mirrored> = table.state()?.unwrap_or_default();
+    let revisions = ledgers
+        .0
         .iter()
-        .flat_map(|(path, entry)| entry_rows(&staging.name.name, path, entry))
-        .collect())
+        .map(|(source, ledger)| (source.clone(), ledger.revision));
+    let revisions: BTreeMap<_, _> = revisions.collect();
+    let mut can_patch = table.version().is_some()
+        && !table.is_of_earlier_format()
+        && before.rows == table.rows()
+        && before.revisions.keys().eq(revisions.keys());
+    if can_patch && before.revisions == revisions {
+        return Ok(table);
+    }
+
+    let mut edits = Edits::default();
+    for (source, (name, now)) in project.sources.iter().zip(&ledgers.0) {
+        let then = Ledger::of(pinned.as_found(&staging_table(source)))?;
+        match before.revisions.get(name) {
+            Some(revision) if *revision == now.revision => {}
+            Some(revision) if *revision == then.revision => {
+                edits.add(name, &then.files, &now.files)
+            }
+            // A run was cut off between its commit to the source and its commit here.
+            _ => can_patch = false,
+        }
+    }
+    let files = match can_patch {
+        true => edits.apply(site, &table.files).await?,
+        false => write(site, &Vec::from_iter(ledgers.items())).await?,
+    };
+    let rows = files.iter().map(|file| file.rows).sum();
+    let version = Version {
+        schema: drops_schema(),
+        files,
+        state: &Mirrored { revisions, rows },
+        changes_rows: true,
+        summary: count(rows, "drop"),
+    };
+    version.publish_plain(&site.draft, &table).await
+}
+
+#[derive(Default)]
+struct Edits<'a> {
+    /// The sources and paths all of whose rows go.
+    stale: Vec<(&'a str, String)>,
+    fresh: Vec<LedgerItem<'a>>,
+}
+
+impl<'a> Edits<'a> {
+    fn add(&mut self, source: &'a str, then: &Files, now: &'a Files) {
+        let changed = now.since(then);
+        let mut stale = BTreeSet::new();
+        stale.extend(
+            changed
+                .drops
+                .stale
+                .iter()
+                .filter_map(|id| Some(then.drop(*id)?.0)),
+        );
+        let had_others = |path: &&str| LedgerItem::others(source, path, then).next().is_some();
+        stale.extend(changed.paths.iter().map(Arc::as_ref).filter(had_others));
+
+        let renewed = stale
+            .iter()
+            .flat_map(|path| now.live_of(path))
+            .map(|drop| drop.id);
+        let drops: BTreeSet<_> = renewed.chain(changed.drops.fresh).collect();
+        let drops = drops.into_iter().filter_map(|id| now.drop(id));
+        self.fresh
+            .extend(drops.map(|(path, drop)| LedgerItem::live(source, path, drop)));
+        let is_touched = |path: &&str| stale.contains(path) || changed.paths.contains(*path);
+        for path in now.unusual().map(|(path, _)| path).filter(is_touched) {
+            self.fresh.extend(LedgerItem::others(source, path, now));
+        }
+        self.stale
+            .extend(stale.into_iter().map(|path| (source, path.to_owned())));
+    }
+
+    async fn apply(self, site: &Site, files: &[DataFile]) -> Result<Vec<DataFile>> {
+        let fresh = write(site, &self.fresh).await?;
+        if self.stale.is_empty() {
+            return Ok([files, &fresh].concat());
+        }
+        let (sources, paths): (Vec<_>, Vec<_>) = self.stale.into_iter().unzip();
+        let keys: [ArrayRef; 2] = [
+            Arc::new(StringArray::from(sources)),
+            Arc::new(StringArray::from(paths)),
+        ];
+        let to = drops_destination();
+        let columns = [to.schema.index_of("source")?, to.schema.index_of("path")?];
+        let scope = Scope::of_columns(
+            Arc::new(to.schema.project(&columns)?),
+            Arc::new(Keys::new(&keys)?),
+        );
+        let stale = scope
+            .mark(site.draft.lake(), scope.suspects(files, &to.schema)?)
+            .await?;
+        Ok(patch(&site.draft, &to, files.to_vec(), stale, fresh, None)
+            .await?
+            .files)
+    }
+}
+
+async fn write(site: &Site, items: &[LedgerItem<'_>]) -> Result<Vec<DataFile>> {
+    let mut writer = drops_destination().writer(&site.draft);
+    for batch in batches(items) {
+        writer.write(&batch?).await?;
+    }
+    Ok(writer.finish().await?)
 }

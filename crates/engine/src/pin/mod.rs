@@ -21,6 +21,8 @@ pub(crate) struct Pinned {
     pub session: SessionContext,
     pub models: ParsedModels,
     tables: HashMap<TableName, Arc<Snapshot>>,
+    /// Before any commit of this pass.
+    found: HashMap<TableName, Arc<Snapshot>>,
 }
 
 impl Pinned {
@@ -50,6 +52,7 @@ impl Pinned {
         Ok(Self {
             session,
             models,
+            found: tables.clone(),
             tables,
         })
     }
@@ -57,6 +60,10 @@ impl Pinned {
     /// Any table of the project.
     pub fn table(&self, name: &TableName) -> Arc<Snapshot> {
         self.tables[name].clone()
+    }
+
+    pub fn as_found(&self, name: &TableName) -> &Snapshot {
+        &self.found[name]
     }
 
     pub fn tables(&self) -> impl Iterator<Item = &Arc<Snapshot>> {

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Pinned;
 use crate::Result;
-use crate::landing::LandingFile;
+use crate::landing::Listing;
 use crate::work::{NO_FILE_CHANGED, note, table_report};
 
 const PATH: &str = "_lakewright/settled-v1.json";
@@ -31,7 +31,7 @@ pub(crate) struct Settled {
 }
 
 impl Settled {
-    pub fn covers(&self, listing: &[LandingFile]) -> bool {
+    pub fn covers(&self, listing: &Listing) -> bool {
         self.listing == Fingerprint::of(&listing)
     }
 
@@ -71,7 +71,7 @@ impl Settled {
     }
 
     /// For a run that has dealt with every file of `listing`, and brought all tables to `pinned`.
-    pub async fn note(project: &Project, lake: &Lake, pinned: &Pinned, listing: &[LandingFile]) {
+    pub async fn note(project: &Project, lake: &Lake, pinned: &Pinned, listing: &Listing) {
         if let Err(error) = Self::write(project, lake, pinned, listing).await {
             tracing::warn!(%error, "could not note that nothing is left to do; the next run looks for itself");
         }
@@ -81,7 +81,7 @@ impl Settled {
         project: &Project,
         lake: &Lake,
         pinned: &Pinned,
-        listing: &[LandingFile],
+        listing: &Listing,
     ) -> Result<()> {
         let order = pinned.step_order(project);
         let mut tables: Vec<_> = pinned.tables().collect();
@@ -110,6 +110,7 @@ fn definition(project: &Project) -> Fingerprint {
     Fingerprint::of(&(
         env!("CARGO_PKG_VERSION"),
         lakewright_sql::REVISION,
+        lakewright_lake::FORMAT_VERSION,
         settings,
     ))
 }

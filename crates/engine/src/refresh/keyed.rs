@@ -13,21 +13,21 @@ use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
-use lakewright_lake::{Bounds, DROP, DataFile, PARTITION_DATE};
+use lakewright_lake::{DROP, DataFile, PARTITION_DATE};
 use lakewright_models::changes::{
     self, Budget, Followed, Follower, Restricted, Sieve, Size, Stop, Tables,
 };
 use lakewright_models::{Change, Decision, Fingerprint};
 use lakewright_sql as sql;
 
-use super::compare::Log;
-use super::marked::{Marked, Scope, drops_in};
-use super::patch::patch;
 use super::sink::Written;
 use super::subqueries::WithValues;
 use super::{Made, Refresh, Tally};
 use crate::Error;
-use crate::tables::rewrite::{Destination, files_of};
+use crate::tables::patch::compare::Log;
+use crate::tables::patch::marked::{Marked, Scope, dates_in, drops_in};
+use crate::tables::patch::patch;
+use crate::tables::rewrite::{Destination, files_of, may_have_dates};
 
 /// The keys that a change touches, their stored rows, and the plan for their new ones.
 pub(super) struct Touched {
@@ -133,12 +133,9 @@ impl Refresh<'_> {
             return Ok(None);
         }
         let columns = Arc::new(stored.schema.project(key)?);
-        let mut suspects = files.to_vec();
-        Sieve::of_columns(&columns, &keys)?.retain(&mut suspects, |files, column| {
-            Bounds::of(files, &stored.schema, column)
-        });
-        follower.budget().spend_on_keys(Size::of(&suspects))?;
         let scope = Scope::of_columns(columns, keys.clone());
+        let suspects = scope.suspects(files, &stored.schema)?;
+        follower.budget().spend_on_keys(Size::of(&suspects))?;
         let stale = scope.mark(self.lake(), suspects).await?;
 
         let stale_rows = stale.iter().map(Marked::count).sum();
@@ -176,10 +173,10 @@ impl Refresh<'_> {
             }
             None => Ok(None),
         };
-        let fresh = Vec::from_iter(fresh.kept.iter().chain(&fresh.refused));
         let (mut suspects, mut drops) = (refusals.to_vec(), None);
         if let Some(touched) = touched(DROP).await? {
             let touched = cast(&touched, &DataType::Int64)?;
+            let fresh = Vec::from_iter(fresh.kept.iter().chain(&fresh.refused));
             let mut found = drops_in(self.lake(), &fresh).await?;
             found.extend(touched.as_primitive::<Int64Type>().values());
             (suspects, drops) = (files_of(refusals, &found), Some(found));
@@ -187,10 +184,15 @@ impl Refresh<'_> {
             let touched = cast(&touched, &DataType::Date32)?;
             let days = touched.as_primitive::<Date32Type>().iter();
             let dates = days.map(|day| day.and_then(Date32Type::to_naive_date_opt));
-            let dates: BTreeSet<_> = dates
-                .chain(fresh.iter().map(|file| file.partition_date))
+            let dates: Option<BTreeSet<_>> = dates
+                .chain(fresh.kept.iter().map(|file| file.partition_date))
+                .chain(dates_in(self.lake(), &fresh.refused).await?)
                 .collect();
-            suspects.retain(|file| dates.contains(&file.partition_date));
+            suspects.retain(|file| {
+                dates
+                    .as_ref()
+                    .is_none_or(|dates| may_have_dates(file, dates))
+            });
         }
         Ok(scope.in_records(drops).mark(self.lake(), suspects).await?)
     }

@@ -3,10 +3,7 @@
 //! `slices` rebuilds a model or some of its drops or dates, and `keyed` the keys that a change touches. Both go through
 //! `states` for an aggregation that keeps partial states.
 
-mod compare;
 mod keyed;
-mod marked;
-mod patch;
 mod sink;
 mod slices;
 mod states;
@@ -157,7 +154,7 @@ impl Refresh<'_> {
 
     /// That of the table, and that of its refusals.
     fn destinations(&self, state: &ModelState) -> [Destination; 2] {
-        let table = Destination::new(self.model.table.folder(), self.model.schema.clone());
+        let table = Destination::of(&self.model.table, self.model.schema.clone());
         [table, quarantine::destination()].map(|to| to.ending_files_at(state.file_rows))
     }
 

@@ -12,7 +12,7 @@ use lakewright_models::{Rules, Sorted};
 use serde::{Deserialize, Serialize};
 
 use crate::tables::quarantine;
-use crate::tables::rewrite::{Destination, Rewrite};
+use crate::tables::rewrite::Destination;
 use crate::work::Task;
 use crate::{Error, Result};
 
@@ -20,12 +20,8 @@ use crate::{Error, Result};
 pub(crate) enum Sink {
     /// The model's table and the quarantine, with files of its own for each partition of the plan.
     Table { to: Destination, rules: Arc<Rules> },
-    /// Partial states, after the `earlier` ones that still hold. The merge reads every state anyway, so they are kept
-    /// in one file rather than in one for each run.
-    States {
-        rewrite: Rewrite,
-        earlier: Vec<DataFile>,
-    },
+    /// Partial states, in as few files as may be.
+    States(Destination),
 }
 
 impl Task for Sink {
@@ -45,7 +41,7 @@ impl Sink {
     pub fn arrange(&self, rows: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
         match self {
             Self::Table { .. } => rows,
-            Self::States { .. } => lakewright_sql::in_one_stream(rows),
+            Self::States(_) => lakewright_sql::in_one_stream(rows),
         }
     }
 
@@ -58,10 +54,10 @@ impl Sink {
         let mut refusals = quarantine::destination();
         let (kept, rules) = match self {
             Self::Table { to, rules } => {
-                refusals.file_rows = to.file_rows;
+                refusals = refusals.ending_files_at(to.file_rows);
                 (to.writer(&draft), Some(rules))
             }
-            Self::States { rewrite, earlier } => (rewrite.start(&draft, &earlier).await?, None),
+            Self::States(to) => (to.writer(&draft), None),
         };
         let mut files = OpenFiles {
             rules,

@@ -8,9 +8,9 @@ use lakewright_lake::{DataFile, Snapshot};
 use lakewright_models::{Change, Decision, ModelState, Part, Replaced, STATES, Work};
 use lakewright_sql as sql;
 
-use super::compare::{self, Log};
 use super::{Made, Refresh, Tally, rows_in};
 use crate::Result;
+use crate::tables::patch::compare::{self, Log};
 use crate::tables::rewrite::Destination;
 use crate::tables::version::missing_from;
 
@@ -116,13 +116,7 @@ impl Refresh<'_> {
         Ok(match replaced {
             Replaced::Nothing => files.to_vec(),
             Replaced::Everything => Vec::new(),
-            Replaced::Dates(dates) => {
-                let stays = |file: &&DataFile| {
-                    file.partition_date
-                        .is_none_or(|date| !dates.contains(&date))
-                };
-                files.iter().filter(stays).cloned().collect()
-            }
+            Replaced::Dates(dates) => to.without_dates(self.site, files, dates).await?,
             Replaced::Drops { stale, held } => to.without(self.site, files, stale, held).await?,
         })
     }

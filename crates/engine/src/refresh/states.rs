@@ -2,7 +2,6 @@
 //!
 //! They serve few, large groups, which any change would touch. Many small ones are better followed by key.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array};
@@ -12,23 +11,28 @@ use datafusion::logical_expr::LogicalPlanBuilder;
 use datafusion::prelude::{ident, lit};
 use futures::TryStreamExt;
 use lakewright_lake::{DROP, DataFile, PARTITION_DATE};
-use lakewright_models::changes::{Followed, Keys, Size, Stop, Tables};
+use lakewright_models::changes::{self, Followed, Keys, Size, Stop, Tables};
 use lakewright_models::{Decision, ModelState, Partials, PartialsBy, Replaced, Work};
 
 use super::keyed::Changed;
-use super::patch::patch;
 use super::sink::Sink;
 use super::slices::Bound;
 use super::{Made, Refresh, rows_in};
 use crate::Result;
 use crate::tables::StoredTable;
-use crate::tables::rewrite::{Destination, Keep, Rewrite};
+use crate::tables::merge::Merging;
+use crate::tables::patch::patch;
+use crate::tables::rewrite::{Destination, files_of};
 
 /// States are kept if one stands for this many rows, and there are this many rows.
 const ROWS_PER_STATE: u64 = 8;
 const FEWEST_ROWS: u64 = 50_000;
 /// With fewer drops than this, one of them is too large a share to compute for a trial, or for a change.
 const MANY_DROPS: i64 = 4;
+/// A change rewrites the file that has its states.
+const FILE_ROWS: u64 = 1 << 19;
+/// A file with this many states is merged through its subtotal, so that a merge does not cost more with each drop.
+const SUBTOTALLED_ROWS: u64 = 4096;
 
 impl Refresh<'_> {
     /// If the model has states, brings those up to date that the work names, and returns the plan that merges them.
@@ -47,16 +51,18 @@ impl Refresh<'_> {
         let Some(partials) = self.model.partials(state)? else {
             return Ok(None);
         };
-        let (earlier, stale) = match (&decision.work, &decision.before) {
-            (Work::Drops { drops, .. }, Some(before)) => {
-                (before.partials.clone(), drops.stale.clone())
-            }
-            _ => Default::default(),
-        };
+        let to = self.states_destination(&partials);
         let fresh = self.bind(&partials.states, &decision.work, None)?;
-        let sink = self.states_sink(&partials, earlier, stale);
-        let files = self.write(&fresh.plan, fresh.rows_in_all, sink).await?.kept;
-        let merged = self.merge(&partials, files, &decision.work, state)?;
+        let sink = Sink::States(to.clone());
+        let mut files = self.write(&fresh.plan, fresh.rows_in_all, sink).await?.kept;
+        if let (Work::Drops { drops, .. }, Some(before)) = (&decision.work, &decision.before) {
+            files.extend(
+                to.without(self.site, &before.partials, &drops.stale, before.drops())
+                    .await?,
+            );
+            Merging::FEW.apply(self.site, &mut files, &to).await?;
+        }
+        let merged = self.merge(&partials, files, decision, state).await?;
         Ok(Some(Bound {
             rows_read: fresh.rows_read + merged.rows_read,
             ..merged
@@ -86,7 +92,7 @@ impl Refresh<'_> {
         let mut rows_read = 0;
         if let Some(touched) = self.find(&follower, &plan, &key, &to, &files).await? {
             rows_read = touched.rows.reads.rows;
-            let sink = self.states_sink(partials, Vec::new(), BTreeSet::new());
+            let sink = Sink::States(to.clone());
             let fresh = self.write(&touched.rows.plan, rows_read, sink).await?.kept;
             files = patch(&self.site.draft, &to, files, touched.stale, fresh, None)
                 .await?
@@ -94,7 +100,7 @@ impl Refresh<'_> {
         }
 
         let mut state = decision.after.clone();
-        let merged = self.merge(partials, files, &decision.work, &mut state)?;
+        let merged = self.merge(partials, files, decision, &mut state).await?;
         Ok(self
             .replace_with(
                 Bound {
@@ -109,50 +115,91 @@ impl Refresh<'_> {
 
     fn states_destination(&self, partials: &Partials) -> Destination {
         let folder = self.model.table.private_folder().join("partials");
-        Destination::new(folder, partials.schema.clone())
+        Destination::new(folder, partials.schema.clone()).ending_files_at(Some(FILE_ROWS))
     }
 
-    fn states_sink(
+    /// Gives `state` a subtotal for each of its files that deserves one.
+    async fn add_subtotals(
         &self,
         partials: &Partials,
-        earlier: Vec<DataFile>,
-        stale: BTreeSet<i64>,
-    ) -> Sink {
-        let rewrite = Rewrite {
-            to: self.states_destination(partials),
-            keep: Keep::AllBut(Arc::new(stale)),
-        };
-        Sink::States { rewrite, earlier }
+        decision: &Decision,
+        state: &mut ModelState,
+    ) -> Result<()> {
+        // A rebuild cannot tell yet how many groups there are.
+        if decision.work == Work::Everything || self.table.rows() > rows_in(&state.partials) / 2 {
+            return Ok(());
+        }
+        for file in state
+            .partials
+            .iter()
+            .filter(|file| file.rows >= SUBTOTALLED_ROWS)
+        {
+            let mut subtotal = (decision.before.as_ref())
+                .and_then(|before| before.subtotals.get(&file.path).cloned());
+            if subtotal.is_none() {
+                let states = Arc::new(StoredTable::new(
+                    partials.schema.clone(),
+                    vec![file.clone()],
+                ));
+                let plan = self
+                    .bind(&partials.subtotal, &decision.work, Some(states))?
+                    .plan;
+                let to = Destination {
+                    file_rows: None,
+                    ..self.states_destination(partials)
+                };
+                let written = self.write(&plan, file.rows, Sink::States(to)).await?.kept;
+                subtotal = <[_; 1]>::try_from(written)
+                    .ok()
+                    .map(|[only]| only.without_statistics());
+            }
+            state
+                .subtotals
+                .extend(subtotal.map(|subtotal| (file.path.clone(), subtotal)));
+        }
+        Ok(())
     }
 
     /// The plan that merges the states in `files`. They go into `state`, unless following changes by key is less work
     /// than merging: where the states are many, or the merge reads a large table whole.
-    fn merge(
+    async fn merge(
         &self,
         partials: &Partials,
         files: Vec<DataFile>,
-        work: &Work,
+        decision: &Decision,
         state: &mut ModelState,
     ) -> Result<Bound> {
-        let files: Vec<_> = files
+        let work = &decision.work;
+        let mut files: Vec<_> = files
             .into_iter()
             .map(DataFile::without_statistics)
             .collect();
-        let states = rows_in(&files);
         state.subqueries = None;
-        let table = Arc::new(StoredTable::new(partials.schema.clone(), files.clone()));
-        let mut merged = self.bind(&partials.merge, work, Some(table))?;
 
         let rows = self.size_of(&partials.driver).rows;
-        let are_many = self.model.states_are_optional() && !are_few(states, rows);
-        let merge_is_dear = merged.rows_in_all >= FEWEST_ROWS && !are_few(merged.rows_in_all, rows);
+        let others = changes::reads(&partials.merge, &Changed::nothing(self))?.rows;
+        let are_many = self.model.states_are_optional() && !are_few(rows_in(&files), rows);
+        let merge_is_dear = others >= FEWEST_ROWS && !are_few(others, rows);
         if are_many || (merge_is_dear && self.model.key(&self.model.inputs).is_ok()) {
             state.partials_by = PartialsBy::Nothing;
         } else {
-            state.partials = files;
+            state.partials.clone_from(&files);
+            self.add_subtotals(partials, decision, state).await?;
         }
-        merged.rows_in_all += states;
-        if let Replaced::Dates(dates) = work.replaces(self.model, None) {
+
+        let replaced = work.replaces(self.model, None);
+        if let Replaced::Dates(dates) = &replaced {
+            files = files_of(&files, &state.drops().of_dates(dates));
+        }
+        let least = |file: DataFile| state.subtotals.get(&file.path).cloned().unwrap_or(file);
+        let states = StoredTable::new(
+            partials.schema.clone(),
+            files.into_iter().map(least).collect(),
+        );
+        let rows_of_states = states.rows();
+        let mut merged = self.bind(&partials.merge, work, Some(Arc::new(states)))?;
+        merged.rows_in_all += rows_of_states;
+        if let Replaced::Dates(dates) = replaced {
             let day = |date: &_| {
                 lit(ScalarValue::Date32(Some(Date32Type::from_naive_date(
                     *date,

@@ -1,4 +1,4 @@
-//! A run: pin, compile, stage each source, refresh each model, mirror. Each table takes one commit, or none.
+//! A run: pin, compile, stage each source, refresh each model, mirror, tidy up. A table's rows change in one commit.
 
 mod models;
 mod sources;
@@ -16,10 +16,11 @@ use step::Ended;
 
 use crate::compile::{compile, staged_columns};
 use crate::error::Halt;
-use crate::landing::LandingFile;
+use crate::landing::{self, Listing};
 use crate::mirror::mirror;
 use crate::pin::{Pinned, Settled};
 use crate::tables::Inputs;
+use crate::upkeep::{self, Upkeep};
 use crate::work::{Retries, RunControl, Site, Sites, has_trouble};
 use crate::{Error, Result};
 
@@ -31,7 +32,7 @@ pub(crate) struct Run<'a> {
     pub control: &'a RunControl,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
     pub async fn carry_out(self) -> (RunStatus, Report) {
         let mut retries = Retries::default();
         let mut holds_a_file = false;
@@ -76,6 +77,7 @@ impl Run<'_> {
         else {
             return Ok(());
         };
+        upkeep::migrate(self.upkeep(), &mut pinned).await?;
         let outcome = self
             .update_tables(&mut pinned, &listing, compiled, holds_a_file)
             .await;
@@ -84,9 +86,11 @@ impl Run<'_> {
         // After a cancellation too, so that the ledger and the quarantine show what did get committed.
         if let Ok(_) | Err(Halt::Error(Error::Cancelled)) = outcome {
             control.begin_step("system");
-            mirror(project, &self.sites.lake, &mut pinned).await?;
+            mirror(project, &self.site()?, &mut pinned).await?;
         }
-        if outcome? == Left::Nothing && matches!(self.request, RunRequest::Ingest(_)) {
+        let left = outcome?;
+        upkeep::tidy(self.upkeep(), &mut pinned).await;
+        if left == Left::Nothing && listing.is_whole {
             Settled::note(project, &self.sites.lake, &pinned, &listing).await;
         }
         Ok(())
@@ -95,21 +99,25 @@ impl Run<'_> {
     async fn update_tables(
         self,
         pinned: &mut Pinned,
-        listing: &[LandingFile],
+        listing: &Listing,
         mut compiled: Vec<Result<Compiled>>,
         holds_a_file: &mut bool,
     ) -> Result<Left, Halt> {
         let columns = staged_columns(self.project, pinned);
         let sources: Ended<_> = sources::stage_all(self, pinned, listing).await;
         let mut leaves_work = sources.has_failures;
-        let mut inputs = Inputs::default();
+        let (mut inputs, mut departures) = (Inputs::default(), Vec::new());
         for (source, staged) in sources.done {
             leaves_work |= staged.leaves_a_file;
             *holds_a_file |= staged.holds_a_file;
+            departures.extend(staged.departures);
             pinned.advance(staged.table.clone());
             inputs.add_source(source, staged.table, staged.ledger);
         }
         sources.halt.map_or(Ok(()), Err)?;
+        let landing = &self.sites.landing;
+        leaves_work |=
+            !landing::clear(self.project, landing, listing, departures, self.control).await?;
 
         let new_columns = staged_columns(self.project, pinned);
         if new_columns != columns {
@@ -129,6 +137,14 @@ impl Run<'_> {
         } else {
             Left::Nothing
         })
+    }
+
+    fn upkeep(self) -> Upkeep<'a> {
+        Upkeep {
+            project: self.project,
+            sites: self.sites,
+            control: self.control,
+        }
     }
 
     fn site(self) -> Result<Site> {

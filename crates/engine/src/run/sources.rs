@@ -7,7 +7,7 @@ use lakewright_runs::{Strategy, Trigger};
 
 use super::Run;
 use super::step::{Ended, STEPS_AT_ONCE, Step};
-use crate::landing::LandingFile;
+use crate::landing::Listing;
 use crate::pin::Pinned;
 use crate::stage::{Staged, Staging};
 
@@ -16,7 +16,7 @@ use crate::stage::{Staged, Staging};
 pub(super) async fn stage_all<'a>(
     run: Run<'a>,
     pinned: &Pinned,
-    listing: &[LandingFile],
+    listing: &Listing,
 ) -> Ended<(&'a Source, Staged)> {
     let staging = Staging {
         request: run.request,

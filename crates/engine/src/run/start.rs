@@ -1,5 +1,7 @@
 //! The start of a pass: everything that can refuse the run as a whole, or show that it has nothing to do. It writes nothing.
 
+use std::slice::from_ref;
+
 use lakewright_models::Compiled;
 use lakewright_runs::RunRequest;
 
@@ -8,12 +10,12 @@ use crate::Result;
 use crate::compile::{compile, staged_columns};
 use crate::inspect::plan::preview;
 use crate::inspect::request::check_request;
-use crate::landing::{self, LandingFile};
+use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
 
 pub(super) struct Start {
     pub pinned: Pinned,
-    pub listing: Vec<LandingFile>,
+    pub listing: Listing,
     /// One for each of `pinned.models`.
     pub compiled: Vec<Result<Compiled>>,
 }
@@ -35,7 +37,7 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
         && !ingest.full_refresh
         && let Some(settled) = Settled::read(project, &sites.lake).await
     {
-        let listing = landing::list(&sites.landing).await?;
+        let listing = Listing::take(&sites.landing, &[]).await?;
         if settled.covers(&listing) {
             report_notices(run, &listing).await?;
             settled
@@ -49,9 +51,10 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
     let pinned = Pinned::take(project, &sites.lake).await?;
     // The listing must be newer than the ledgers, so that no file is seen in an older version than they record.
     let listing = match (request, listed) {
-        (RunRequest::Retract { .. }, _) => Vec::new(),
+        (RunRequest::Retract { .. }, _) => Listing::default(),
+        (RunRequest::Restore { path }, _) => Listing::take(&sites.landing, from_ref(path)).await?,
         (_, Some((settled, listing))) if settled.has_versions_of(&pinned) => listing,
-        _ => landing::list(&sites.landing).await?,
+        (RunRequest::Ingest(ingest), _) => Listing::take(&sites.landing, &ingest.paths).await?,
     };
     let compiled = compile(project, &pinned, &staged_columns(project, &pinned)).await?;
     // A retraction goes ahead regardless, since the file may be what broke a model.
@@ -68,7 +71,7 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
     }))
 }
 
-async fn report_notices(run: Run<'_>, listing: &[LandingFile]) -> Result<()> {
+async fn report_notices(run: Run<'_>, listing: &Listing) -> Result<()> {
     let mut notices = Vec::new();
     if let RunRequest::Ingest(ingest) = run.request {
         run.control.status().report.unmatched = landing::unmatched(run.project, listing);

@@ -10,6 +10,7 @@ use lakewright_project::Source;
 use super::load::Unreadable;
 use super::survey::Finding;
 use crate::Result;
+use crate::landing::{KnownHashes, LandingFile};
 use crate::tables::ledger::Ledger;
 use crate::tables::staging;
 use crate::tables::view::View;
@@ -31,6 +32,10 @@ pub(crate) struct Amendment {
     pub(super) unreadable: BTreeMap<String, Unreadable>,
     /// Whether a file of the source was not looked at, or could not be read.
     pub(super) leaves_a_file: bool,
+    /// Files that have the bytes that the ledger says, in a version that it has not seen.
+    pub(super) touches: Vec<LandingFile>,
+    /// None unless it was needed.
+    pub(super) known: Option<KnownHashes>,
 }
 
 impl Amendment {
@@ -49,6 +54,8 @@ impl Amendment {
             touched: BTreeMap::new(),
             unreadable: BTreeMap::new(),
             leaves_a_file: true,
+            touches: Vec::new(),
+            known: None,
         })
     }
 
@@ -57,9 +64,7 @@ impl Amendment {
     /// A column leaves with the last drop that had it, unless it is among the `named` words of the project's SQL:
     /// taking it away would break that model, and so keep the very rows that were withdrawn in it.
     pub fn columns(&self, named: &HashSet<String>) -> Vec<String> {
-        let headers: BTreeSet<_> = self.ledger.live().map(|(_, drop)| drop.header).collect();
-        let live: IndexSet<_> = headers
-            .into_iter()
+        let live: IndexSet<_> = (self.ledger.files.headers())
             .flat_map(|header| self.ledger.headers[header].iter().cloned())
             .collect();
         let mut columns: IndexSet<_> = staging::columns(&self.base.schema).into_iter().collect();
@@ -76,11 +81,11 @@ impl Amendment {
         }
         self.ledger.types = types;
         self.ledger.invalid.clear();
-        self.ledger
-            .paths
-            .values_mut()
-            .flat_map(|entry| &mut entry.live)
-            .for_each(|drop| drop.typing = None);
+        for (_, drop) in self.ledger.files.clone().live() {
+            self.ledger
+                .files
+                .edit_drop(drop.id, |_, drop| drop.typing = None);
+        }
         true
     }
 }

@@ -9,7 +9,7 @@ use lakewright_project::{OnChange, Source};
 use lakewright_runs::Ingest;
 
 use crate::landing::{LandingFile, date_in_path};
-use crate::tables::ledger::{Entry, Ledger, Status};
+use crate::tables::ledger::{Entry, Files, StagedDrop, Status};
 
 /// The parts of a source's settings that decide whether a file needs another look.
 #[derive(Clone, Copy, Debug)]
@@ -59,88 +59,67 @@ pub(super) enum Action {
     Reject(String),
 }
 
-/// The live drops by their content.
-pub(super) struct Twins {
-    by_hash: HashMap<Fingerprint, Vec<(String, NaiveDate)>>,
+/// The hash of this very version, if the ledger has seen it.
+pub(super) fn known_hash(ledger: &Files, file: &LandingFile) -> Option<Fingerprint> {
+    let entry = ledger.entry(&file.path)?;
+    (entry.seen_as.as_deref() == Some(&file.version())).then_some(entry.latest.hash)
 }
 
-impl Twins {
-    pub fn of(ledger: &Ledger) -> Self {
-        let mut twins = Self {
-            by_hash: HashMap::new(),
-        };
-        for (path, drop) in ledger.live() {
-            twins.add(drop.file.hash, path, drop.file.partition_date);
-        }
-        twins
-    }
-
-    pub fn add(&mut self, hash: Fingerprint, path: &str, date: NaiveDate) {
-        self.by_hash
-            .entry(hash)
-            .or_default()
-            .push((path.to_owned(), date));
-    }
-
-    pub fn remove(&mut self, hash: Fingerprint, path: &str) {
-        self.by_hash
-            .entry(hash)
-            .or_default()
-            .retain(|(twin, _)| twin != path);
-    }
-
-    /// The path of a drop that these bytes would repeat. Given a date of their own, they repeat only a drop of that date.
-    pub fn find(&self, hash: Fingerprint, own_date: Option<NaiveDate>) -> Option<&String> {
-        let mut drops = self.by_hash.get(&hash)?.iter();
-        drops
-            .find(|(_, date)| own_date.is_none_or(|own| own == *date))
-            .map(|(path, _)| path)
-    }
+/// The drop that has the rows of a file with this hash, read under these settings.
+pub(super) fn loaded_as<'a>(
+    ledger: &'a Files,
+    path: &str,
+    hash: Option<Fingerprint>,
+    settings: Settings,
+) -> Option<&'a StagedDrop> {
+    ledger
+        .entry(path)
+        .filter(|entry| entry.status == Status::Loaded)?;
+    (ledger.newest_of(path))
+        .filter(|drop| Some(drop.file.hash) == hash && drop.read_with == settings.reading)
 }
 
-/// The files whose hash is needed before deciding: those that could repeat another, going by their size.
-/// Any other file is certain to be new, and is hashed while it loads.
-pub(super) fn needs_hash(ledger: &Ledger, files: &[LandingFile]) -> Vec<LandingFile> {
-    let mut sizes = HashMap::<u64, usize>::new();
-    let recorded = ledger
-        .paths
-        .values()
-        .map(|entry| &entry.latest)
-        .chain(ledger.live().map(|(_, drop)| &drop.file));
-    for size in recorded
-        .map(|version| version.bytes)
-        .chain(files.iter().map(|file| file.bytes))
-    {
-        *sizes.entry(size).or_default() += 1;
-    }
-    files
-        .iter()
-        .filter(|file| file.hash.is_none() && sizes[&file.bytes] > 1)
-        .cloned()
-        .collect()
+/// Whether it may have bytes that its own path has had, going by its size. Any other file is hashed while it loads.
+pub(super) fn may_be_unchanged(ledger: &Files, file: &LandingFile) -> bool {
+    let latest = ledger.entry(&file.path).map(|entry| &entry.latest);
+    let live = ledger.newest_of(&file.path).map(|drop| &drop.file);
+    latest
+        .into_iter()
+        .chain(live)
+        .any(|version| version.bytes == file.bytes)
+}
+
+/// The sizes that more than one file has. A preview loads nothing, so it has to hash those files to find duplicates.
+pub(super) fn shared_sizes(ledger: &Files, files: &[LandingFile]) -> HashSet<u64> {
+    let live = ledger.live().map(|(_, drop)| drop.file.bytes);
+    let sizes = live.chain(files.iter().map(|file| file.bytes));
+    let mut seen = HashSet::new();
+    sizes.filter(|size| !seen.insert(*size)).collect()
 }
 
 /// Carrying out these steps can call for more, as when a duplicate's twin is replaced. Ask until there are none.
 pub(super) fn steps(
-    ledger: &Ledger,
+    ledger: &Files,
     files: &[LandingFile],
     settings: Settings,
     request: &Ingest,
     today: NaiveDate,
 ) -> Vec<Step> {
-    let mut twins = Twins::of(ledger);
     let is_rejected = |entry: &&Entry| matches!(entry.status, Status::Rejected { .. });
-    let rejected: HashSet<_> = ledger
-        .paths
-        .values()
+    let entries = ledger.unusual().map(|(_, entry)| entry);
+    let rejected: HashSet<_> = entries
         .filter(is_rejected)
         .map(|entry| entry.latest.hash)
         .collect();
 
-    let mut steps = Vec::new();
+    let (mut steps, mut loading) = (Vec::new(), HashMap::<_, Vec<_>>::new());
     for file in files {
-        let entry = ledger.paths.get(&file.path);
-        let Some(step) = step(file, entry, &twins, settings, request, today) else {
+        let has_twin = |hash, own_date: Option<NaiveDate>| {
+            let mut dates = loading.get(&hash).into_iter().flatten();
+            ledger.twin(hash, own_date).is_some()
+                || dates.any(|date| own_date.is_none_or(|own| own == *date))
+        };
+        let Some(step) = step(file, ledger, has_twin, settings, request, today) else {
             continue;
         };
         // Later copies wait for this one, unless such bytes were rejected before, when they would wait in vain.
@@ -148,7 +127,7 @@ pub(super) fn steps(
             .hash
             .filter(|hash| step.action == Action::Load && !rejected.contains(hash))
         {
-            twins.add(hash, &file.path, step.partition_date);
+            loading.entry(hash).or_default().push(step.partition_date);
         }
         steps.push(step);
     }
@@ -157,12 +136,13 @@ pub(super) fn steps(
 
 fn step(
     file: &LandingFile,
-    entry: Option<&Entry>,
-    twins: &Twins,
+    ledger: &Files,
+    has_twin: impl Fn(Fingerprint, Option<NaiveDate>) -> bool,
     settings: Settings,
     request: &Ingest,
     today: NaiveDate,
 ) -> Option<Step> {
+    let (entry, live) = (ledger.entry(&file.path), ledger.newest_of(&file.path));
     let unchanged = entry.filter(|entry| Some(entry.latest.hash) == file.hash);
     match unchanged.map(|entry| &entry.status) {
         Some(Status::Retracted { .. }) => return None,
@@ -181,10 +161,7 @@ fn step(
     };
 
     if let Some(entry) = entry
-        && let Some(drop) = entry
-            .live
-            .last()
-            .filter(|drop| Some(drop.file.hash) == file.hash)
+        && let Some(drop) = live.filter(|drop| Some(drop.file.hash) == file.hash)
     {
         let action = match entry.status {
             _ if drop.read_with != settings.reading => Action::Reread(drop.id),
@@ -199,8 +176,7 @@ fn step(
         Err(cause) => return step(today, false, Action::Reject(cause)),
     };
     // A daily job that always passes a date must not thereby load every old duplicate: the request has to name it.
-    let known_duplicate =
-        unchanged.is_some_and(|entry| matches!(entry.status, Status::Duplicate { .. }));
+    let known_duplicate = unchanged.is_some_and(Entry::is_duplicate);
     let requested = request
         .partition_date
         .filter(|_| !known_duplicate || request.paths.contains(&file.path));
@@ -208,28 +184,30 @@ fn step(
         .or(requested)
         .or(unchanged.and_then(|entry| entry.latest.own_date()));
     let partition_date = own_date
-        .or_else(|| inherited_date(entry?, unchanged.is_some(), settings))
+        .or_else(|| inherited_date(entry?, live, unchanged.is_some(), settings))
         .unwrap_or(today);
 
-    match file.hash.and_then(|hash| twins.find(hash, own_date)) {
-        Some(_) if known_duplicate => None,
-        Some(_) => step(partition_date, own_date.is_some(), Action::Duplicate),
-        None => step(partition_date, own_date.is_some(), Action::Load),
+    match file.hash.is_some_and(|hash| has_twin(hash, own_date)) {
+        true if known_duplicate => None,
+        true => step(partition_date, own_date.is_some(), Action::Duplicate),
+        false => step(partition_date, own_date.is_some(), Action::Load),
     }
 }
 
 /// A correction belongs to the date of what it corrects, and a file that had to wait to the date it came.
-fn inherited_date(entry: &Entry, same_bytes: bool, settings: Settings) -> Option<NaiveDate> {
+fn inherited_date(
+    entry: &Entry,
+    live: Option<&StagedDrop>,
+    same_bytes: bool,
+    settings: Settings,
+) -> Option<NaiveDate> {
     if same_bytes {
         return Some(entry.latest.partition_date);
     }
     if settings.appends {
         return None;
     }
-    let earlier = entry
-        .live
-        .last()
-        .or_else(|| entry.withdrawn.as_ref()?.drops.last());
+    let earlier = live.or_else(|| entry.withdrawn_drops().last());
     earlier
         .map(|drop| drop.file.partition_date)
         .or(entry.latest.own_date())

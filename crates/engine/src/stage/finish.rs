@@ -1,14 +1,17 @@
 //! Turns an amendment into the staging table's next version.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
+use lakewright_decode::Detected;
 use lakewright_runs::{Strategy, TableReport, Warning};
 use lakewright_sql::wording::count;
+use uuid::Uuid;
 
 use super::amendment::Amendment;
 use super::typing::{TypedDrops, Untyped, type_drops};
 use crate::Result;
 use crate::tables::ledger::Ledger;
+use crate::tables::merge::Merging;
 use crate::tables::rewrite::Destination;
 use crate::tables::version::Version;
 use crate::tables::view::View;
@@ -41,11 +44,21 @@ impl Amendment {
             });
         }
 
-        let (held, refusals) = (self.before.live_ids(), quarantine::destination());
+        let (held, refusals) = (
+            self.before.files.slices().clone(),
+            quarantine::destination(),
+        );
         let columns = self.columns(named);
         let staging = Destination::new(self.base.name.folder(), staging::schema(&columns));
         let mut files = staging
             .without(site, &self.base.files, &self.gone, &held)
+            .await?;
+        // Before the commit, so that the log never has them, and no model opens them one by one.
+        Merging::CROWDS
+            .apply(site, &mut self.staged, &staging)
+            .await?;
+        Merging::CROWDS
+            .apply(site, &mut self.malformed, &refusals)
             .await?;
         files.append(&mut self.staged);
         self.ledger.malformed = refusals
@@ -56,10 +69,12 @@ impl Amendment {
             .without(site, &self.ledger.invalid, &self.gone, &held)
             .await?;
 
-        let untyped = self.ledger.live().filter(|(_, drop)| drop.typing.is_none());
-        let untyped = untyped
-            .map(|(_, drop)| {
-                let (detected, finding) = (drop.detected.clone(), self.findings.remove(&drop.id));
+        let untyped = (self.ledger.files.untyped())
+            .map(|drop| {
+                let (detected, finding) = (
+                    Detected::clone(&drop.detected),
+                    self.findings.remove(&drop.id),
+                );
                 (drop.id, Untyped { detected, finding })
             })
             .collect();
@@ -67,6 +82,15 @@ impl Amendment {
         let holds_a_file = typed.drops.values().any(|typing| typing.held.is_some());
         let view_report = self.record_typing(typed);
         self.record_history(&files, readers);
+        for file in self.touches.drain(..) {
+            let seen_as = Some(file.version().into());
+            self.ledger
+                .files
+                .edit_entry(&file.path, |entry| entry.seen_as = seen_as);
+        }
+        if self.ledger.files != self.before.files {
+            self.ledger.revision = Uuid::new_v4();
+        }
 
         let summary = report.reason.clone();
         let version = Version {
@@ -83,16 +107,7 @@ impl Amendment {
         })
     }
 
-    fn record_typing(
-        &mut self,
-        TypedDrops { mut drops, refused }: TypedDrops,
-    ) -> Option<TableReport> {
-        let was_held: BTreeSet<_> = self
-            .before
-            .live()
-            .filter(|(_, drop)| drop.held().is_some())
-            .map(|(_, drop)| drop.id)
-            .collect();
+    fn record_typing(&mut self, TypedDrops { drops, refused }: TypedDrops) -> Option<TableReport> {
         let reason = format!("{} typed", count(drops.len(), "drop"));
         let mut report = table_report(
             format!("source.{}", self.source.name),
@@ -100,19 +115,18 @@ impl Amendment {
             reason,
         );
         let mut nulled = BTreeMap::<String, u64>::new();
-        for (path, entry) in &mut self.ledger.paths {
-            for drop in &mut entry.live {
-                let Some(typing) = drops.remove(&drop.id) else {
-                    continue;
-                };
+        for (id, typing) in drops {
+            let was_held =
+                (self.before.files.drop(id)).is_some_and(|(_, drop)| drop.held().is_some());
+            self.ledger.files.edit_drop(id, |path, drop| {
                 if typing.held.is_some() {
-                    self.touched.entry(path.clone()).or_default();
+                    self.touched.entry(path.into()).or_default();
                 } else {
                     report.rows_read += drop.rows;
                     report.rows_quarantined += typing.invalid;
-                    if was_held.contains(&drop.id) {
+                    if was_held {
                         self.touched
-                            .entry(path.clone())
+                            .entry(path.into())
                             .or_insert(Some("its notation is settled, so its rows go on"));
                     }
                 }
@@ -120,7 +134,7 @@ impl Amendment {
                     *nulled.entry(warning.rule.clone()).or_default() += warning.rows;
                 }
                 drop.typing = Some(typing);
-            }
+            });
         }
         self.ledger.invalid.extend(refused);
         report.rows_written = report.rows_read - report.rows_quarantined;

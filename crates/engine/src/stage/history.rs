@@ -1,10 +1,8 @@
 //! Notes which drops left and came, for the models that find their work from those rows.
 
-use std::collections::BTreeSet;
-
 use lakewright_lake::DataFile;
 use lakewright_models::names::typed_view;
-use lakewright_models::{Content, Difference, Fingerprint, Step};
+use lakewright_models::{Content, Difference, Step};
 
 use super::amendment::Amendment;
 use crate::tables::Readers;
@@ -33,17 +31,13 @@ impl Amendment {
         let (then, now) = (before.typed_content(), self.ledger.typed_content());
         if then != now {
             let step = step(&then, &now, |drops| {
-                let mut readings = before.readings(among(&drops.stale));
-                readings.extend(self.ledger.readings(among(&drops.fresh)));
+                let mut readings = before.files.readings(drops.stale.iter().copied());
+                readings.extend(self.ledger.files.readings(drops.fresh.iter().copied()));
                 (holding(drops), readings)
             });
             self.ledger.typed_history.record(step, read);
         }
     }
-}
-
-fn among(drops: &BTreeSet<i64>) -> impl Fn(i64) -> bool {
-    |drop| drops.contains(&drop)
 }
 
 /// None if any row may have changed, as when the types did.
@@ -53,12 +47,9 @@ fn step<D>(
     rows: impl FnOnce(&Difference<i64>) -> (Vec<DataFile>, D),
 ) -> Option<Step<D>> {
     (then.basis == now.basis).then(|| {
-        let (files, drops) = rows(&Difference::between(
-            then.slices.drops(),
-            now.slices.drops(),
-        ));
+        let (files, drops) = rows(&now.slices.drops().since(then.slices.drops()));
         Step {
-            from: Fingerprint::of(then),
+            from: then.fingerprint(),
             files,
             drops,
         }

@@ -1,6 +1,6 @@
 //! Reads the landing files that discovery asks for, and has what comes of each recorded.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use chrono::{TimeDelta, Utc};
 use lakewright_models::Fingerprint;
@@ -11,8 +11,8 @@ use super::discover::{self, Action, Settings, Step};
 use super::load::{Depth, Hash, Load, Loaded, NewDrop, Unreadable};
 use super::record::Recorder;
 use crate::Result;
-use crate::landing::{KnownHashes, LandingFile};
-use crate::tables::ledger::Status;
+use crate::landing::{KnownHashes, LandingFile, Listing};
+use crate::tables::ledger::{Entry, Status};
 use crate::work::{Site, Work, cores};
 
 /// A scheduled run takes a local file that changed within this time to be still growing.
@@ -29,6 +29,9 @@ pub(super) struct Intake<'a> {
     patient: bool,
     settings: Settings,
     unreadable: BTreeMap<String, Unreadable>,
+    /// The files that were found outside the listing.
+    present: HashSet<String>,
+    leaves_a_file: bool,
 }
 
 impl<'a> Intake<'a> {
@@ -40,58 +43,138 @@ impl<'a> Intake<'a> {
             depth,
             patient,
             unreadable: BTreeMap::new(),
+            present: HashSet::new(),
+            leaves_a_file: false,
         }
     }
 
-    pub async fn ingest(mut self, listing: &[LandingFile], request: &Ingest) -> Result<()> {
-        let lake = self.site.draft.lake().store().clone();
-        let known = KnownHashes::load(&lake, &self.next.base.name).await;
-        let ours = listing
-            .iter()
-            .filter(|file| self.next.source.matches(&file.path));
-        let (mut files, others): (Vec<_>, Vec<_>) = ours
-            .map(|file| LandingFile {
-                hash: known.get(file),
+    pub async fn ingest(mut self, listing: &Listing, request: &Ingest) -> Result<()> {
+        let (source, ledger) = (&self.next.source, &self.next.ledger.files);
+        let unsettled = listing.files.iter().filter_map(|file| {
+            let hash = source
+                .matches(&file.path)
+                .then(|| discover::known_hash(ledger, file))?;
+            let is_settled = discover::loaded_as(ledger, &file.path, hash, self.settings).is_some();
+            (!is_settled).then(|| LandingFile {
+                hash,
                 ..file.clone()
             })
-            .partition(|file| self.is_wanted(file, request));
+        });
+        let mut files = self.identify(unsettled.collect()).await?;
+        self.take_in(&mut files, request).await?;
 
-        let doubtful = discover::needs_hash(&self.next.ledger, &files);
-        self.hash_all(doubtful, &mut files).await?;
-        let today = Utc::now().date_naive();
-        loop {
-            files.retain(|file| !self.unreadable.contains_key(&file.path));
-            let steps = discover::steps(&self.next.ledger, &files, self.settings, request, today);
-            if steps.is_empty() {
-                break;
+        // Only a drop that leaves can leave a duplicate without its twin.
+        if listing.is_whole || !self.next.gone.is_empty() {
+            let mut looked_at = BTreeSet::from_iter(request.paths.iter().cloned());
+            while !listing.is_whole
+                && let Some(orphans) = self.find_orphans(&mut looked_at).await?
+            {
+                files.extend(orphans);
+                files.sort_by(|a, b| a.path.cmp(&b.path));
+                self.take_in(&mut files, request).await?;
             }
-            self.carry_out(steps, &mut files).await?;
+            let is_gone = |path: &str| listing.get(path).is_none() && !self.present.contains(path);
+            Recorder::new(self.next, self.settings, self.site.control.id)
+                .review_duplicates(is_gone);
         }
 
-        Recorder::new(self.next, self.settings, self.site.control.id).review_duplicates(listing);
-        self.next.leaves_a_file = !others.is_empty() || !self.unreadable.is_empty();
-
-        if self.depth == Depth::Rows {
-            known
-                .save(&lake, &self.next.base.name, &[files, others].concat())
-                .await;
-        }
+        self.next.leaves_a_file = self.leaves_a_file || !self.unreadable.is_empty();
+        let ledger = &self.next.ledger.files;
+        files.retain(|file| {
+            let is_latest = |entry: &Entry| Some(entry.latest.hash) == file.hash;
+            ledger.entry(&file.path).is_some_and(is_latest)
+                && discover::known_hash(ledger, file).is_none()
+        });
+        self.next.touches = files;
         self.unreadable
             .retain(|_, error| !(self.patient && error.has_changed));
         self.next.unreadable = self.unreadable;
         Ok(())
     }
 
-    fn is_wanted(&self, file: &LandingFile, request: &Ingest) -> bool {
-        let is_growing = self.patient
-            && file.hash.is_none()
-            && (Utc::now() - file.modified).abs() < SETTLING_TIME;
-        // A duplicate is looked at unasked, since it has to load if a file that was asked for stops being its twin.
-        let is_duplicate = self.next.ledger.paths.get(&file.path).is_some_and(|entry| {
-            matches!(entry.status, Status::Duplicate { .. }) && Some(entry.latest.hash) == file.hash
+    /// Gives a hash to each file that needs one before anything can be decided, and leaves out those that are growing.
+    async fn identify(&mut self, mut files: Vec<LandingFile>) -> Result<Vec<LandingFile>> {
+        let (before, lake) = (self.next.before.clone(), self.site.draft.lake().store());
+        let is_doubtful = |file: &LandingFile| {
+            file.hash.is_none() && discover::may_be_unchanged(&before.files, file)
+        };
+        if self.next.known.is_none() && files.iter().any(is_doubtful) {
+            self.next.known = Some(KnownHashes::load(lake, &self.next.base.name).await);
+        }
+        for file in &mut files {
+            file.hash = file.hash.or_else(|| self.next.known.as_ref()?.get(file));
+        }
+        let is_growing = |file: &mut LandingFile| {
+            self.patient
+                && file.hash.is_none()
+                && (Utc::now() - file.modified).abs() < SETTLING_TIME
+        };
+        self.leaves_a_file |= files.extract_if(.., is_growing).count() > 0;
+
+        let shared = match self.depth {
+            Depth::Headers => discover::shared_sizes(&before.files, &files),
+            Depth::Rows => HashSet::new(),
+        };
+        let doubtful = (files.iter()).filter(|file| {
+            is_doubtful(file) || (file.hash.is_none() && shared.contains(&file.bytes))
         });
-        !is_growing
-            && (request.paths.is_empty() || request.paths.contains(&file.path) || is_duplicate)
+        self.hash_all(doubtful.cloned().collect(), &mut files)
+            .await?;
+        Ok(files)
+    }
+
+    async fn take_in(&mut self, files: &mut Vec<LandingFile>, request: &Ingest) -> Result<()> {
+        let today = Utc::now().date_naive();
+        loop {
+            files.retain(|file| !self.unreadable.contains_key(&file.path));
+            let steps = discover::steps(
+                &self.next.ledger.files,
+                files,
+                self.settings,
+                request,
+                today,
+            );
+            if steps.is_empty() {
+                return Ok(());
+            }
+            self.carry_out(steps, files).await?;
+        }
+    }
+
+    /// A duplicate has to load, unasked, if a file that was asked for stops being its twin. None if there is no such left.
+    async fn find_orphans(
+        &mut self,
+        looked_at: &mut BTreeSet<String>,
+    ) -> Result<Option<Vec<LandingFile>>> {
+        let orphans = self
+            .next
+            .ledger
+            .files
+            .orphans()
+            .map(|(path, _)| path.to_owned());
+        let paths: Vec<_> = orphans
+            .filter(|path| looked_at.insert(path.clone()))
+            .collect();
+        if paths.is_empty() {
+            return Ok(None);
+        }
+        let mut files = Listing::take(&self.site.landing, &paths).await?.files;
+        for file in &mut files {
+            self.present.insert(file.path.clone());
+            file.hash = discover::known_hash(&self.next.ledger.files, file);
+        }
+        files.retain(|file| self.next.source.matches(&file.path));
+        let mut files = self.identify(files).await?;
+        // Other bytes under its path wait for a run that asks for them.
+        files.retain(|file| {
+            self.next
+                .ledger
+                .files
+                .entry(&file.path)
+                .map(|entry| entry.latest.hash)
+                == file.hash
+        });
+        Ok(Some(files))
     }
 
     async fn hash_all(
@@ -154,6 +237,8 @@ impl<'a> Intake<'a> {
                 Ok(Loaded { hash, rows }) => {
                     learn(files, &step.file.path, hash);
                     match rows {
+                        _ if step.action == Action::Load
+                            && recorder.record_if_duplicate(&step, hash) => {}
                         Ok(rows) => recorder.accept(&step, hash, id, rows),
                         Err(cause) => recorder.reject(&step, hash, cause),
                     }
@@ -170,7 +255,7 @@ impl<'a> Intake<'a> {
             };
             match &step.action {
                 Action::Reject(cause) => recorder.reject(&step, hash, cause.clone()),
-                Action::Revert => drop(recorder.record(&step, hash, Status::Loaded)),
+                Action::Revert => recorder.record(&step, hash, Status::Loaded),
                 // If its twin did not load after all, the next round loads this one.
                 _ => drop(recorder.record_if_duplicate(&step, hash)),
             }

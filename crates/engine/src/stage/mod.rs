@@ -20,10 +20,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use lakewright_lake::Snapshot;
-use lakewright_project::Source;
+use lakewright_project::{AfterLoad, Source};
 use lakewright_runs::{Ingest, RunRequest, TableReport};
 
 use amendment::Amendment;
+use discover::Settings;
 use finish::Finished;
 use intake::Intake;
 use load::Depth;
@@ -32,16 +33,16 @@ pub(crate) use typing::Type;
 
 use crate::Result;
 use crate::error::Halt;
-use crate::landing::LandingFile;
+use crate::landing::{Departure, Listing};
 use crate::tables::Readers;
-use crate::tables::ledger::{Ledger, Status};
+use crate::tables::ledger::{Entry, Ledger};
 use crate::work::Site;
 
 /// What is asked of every source alike.
 #[derive(Clone, Copy)]
 pub(crate) struct Staging<'a> {
     pub request: &'a RunRequest,
-    pub listing: &'a [LandingFile],
+    pub listing: &'a Listing,
     /// Whether files that are still being written are left for the next run, without a word.
     pub patient: bool,
     pub readers: &'a Readers,
@@ -56,6 +57,8 @@ pub(crate) struct Staged {
     pub holds_a_file: bool,
     /// Whether a file of the source was not looked at, or could not be read.
     pub leaves_a_file: bool,
+    /// For `after_load`.
+    pub departures: Vec<Departure>,
 }
 
 impl Staging<'_> {
@@ -81,13 +84,52 @@ impl Staging<'_> {
             table = version.publish(&site.draft, &table).await?;
         }
         site.control.report_drops(&source.name, next.reports());
+        if let Some(known) = &next.known {
+            let is_unseen = |path: &str| !self.listing.is_whole && self.listing.get(path).is_none();
+            (known.save(
+                site.draft.lake().store(),
+                &table.name,
+                &next.touches,
+                is_unseen,
+            ))
+            .await;
+        }
         Ok(Staged {
+            departures: self.departures(&next),
             table,
             ledger: next.ledger,
             reports: tables,
             holds_a_file,
             leaves_a_file: next.leaves_a_file,
         })
+    }
+
+    /// The listed files whose very version is loaded, and has gone on past staging.
+    fn departures(self, next: &Amendment) -> Vec<Departure> {
+        if next.source.after_load == AfterLoad::Keep {
+            return Vec::new();
+        }
+        let (ledger, settings) = (&next.ledger.files, Settings::of(&next.source));
+        let seen = (self.listing.files.iter())
+            .map(|file| (&file.path, discover::known_hash(ledger, file)));
+        let touched = next
+            .touches
+            .iter()
+            .filter(|file| self.listing.get(&file.path).is_some());
+        let departure = |(path, hash): (&String, _)| {
+            let drop = discover::loaded_as(ledger, path, hash, settings)?;
+            (next.source.matches(path) && drop.held().is_none()).then(|| Departure {
+                path: path.clone(),
+                shelf: format!(
+                    "{}/{}",
+                    drop.file.recorded_at.date_naive(),
+                    drop.file.run_id
+                ),
+            })
+        };
+        seen.chain(touched.map(|file| (&file.path, file.hash)))
+            .filter_map(departure)
+            .collect()
     }
 
     /// What a run would do, going by the files' headers alone. Writes nothing.
@@ -117,12 +159,12 @@ impl Staging<'_> {
                 next.retract(site, path).await?;
                 None
             }
-            RunRequest::Restore { path } if next.ledger.paths.contains_key(path) => {
+            RunRequest::Restore { path } if next.ledger.files.entry(path).is_some() => {
                 next.restore(site, path).await?;
                 // A restored duplicate may have no twin left, and must then load. Newer bytes wait for the next run.
-                let entry = &next.ledger.paths[path];
-                let may_load =
-                    matches!(entry.status, Status::Duplicate { .. }) && entry.live.is_empty();
+                let files = &next.ledger.files;
+                let may_load = files.entry(path).is_some_and(Entry::is_duplicate)
+                    && files.newest_of(path).is_none();
                 may_load.then(|| Ingest {
                     paths: vec![path.clone()],
                     ..Ingest::default()

@@ -5,24 +5,20 @@ use lakewright_models::Fingerprint;
 use uuid::Uuid;
 
 use super::amendment::Amendment;
-use super::discover::{Action, Settings, Step, Twins};
+use super::discover::{Action, Settings, Step};
 use super::load::Rows;
 use super::report::header_doubts;
-use crate::landing::LandingFile;
 use crate::tables::ledger::{Entry, Sighting, StagedDrop, Status};
 
-/// Invariant: `twins` are the live drops of the amendment's ledger.
 pub(super) struct Recorder<'a> {
     next: &'a mut Amendment,
     settings: Settings,
     run: Uuid,
-    twins: Twins,
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(next: &'a mut Amendment, settings: Settings, run: Uuid) -> Self {
         Self {
-            twins: Twins::of(&next.ledger),
             next,
             settings,
             run,
@@ -30,44 +26,40 @@ impl<'a> Recorder<'a> {
     }
 
     /// Keeps each duplicate pointing at a live twin. One that has none left would have loaded, had it still been there.
-    pub fn review_duplicates(&mut self, listing: &[LandingFile]) {
-        for (path, entry) in &mut self.next.ledger.paths {
-            let Status::Duplicate { of } = &mut entry.status else {
+    pub fn review_duplicates(&mut self, is_gone: impl Fn(&str) -> bool) {
+        let files = self.next.ledger.files.clone();
+        for (path, entry) in files.unusual() {
+            let Status::Duplicate { of } = &entry.status else {
                 continue;
             };
-            if let Some(twin) = self.twins.find(entry.latest.hash, entry.latest.own_date()) {
-                of.clone_from(twin);
-            } else if listing
-                .binary_search_by(|file| file.path.cmp(path))
-                .is_err()
-            {
-                let cause = format!(
-                    "was a duplicate of {of}, which has changed, and is gone from the landing zone. Upload it again to load it"
-                );
-                entry.status = Status::Rejected {
-                    cause,
-                    settings: Fingerprint::default(),
-                };
-                self.next.touched.insert(path.clone(), None);
-            }
+            let status = match files.twin(entry.latest.hash, entry.latest.own_date()) {
+                Some(twin) if twin != of => Status::Duplicate { of: twin.into() },
+                None if is_gone(path) => {
+                    self.next.touched.insert(path.into(), None);
+                    Status::Rejected {
+                        cause: format!(
+                            "was a duplicate of {of}, which has changed, and is gone from the landing zone. Upload it again to load it"
+                        ),
+                        settings: Fingerprint::default(),
+                    }
+                }
+                _ => continue,
+            };
+            self.next
+                .ledger
+                .files
+                .edit_entry(path, |entry| entry.status = status);
         }
     }
 
     pub fn accept(&mut self, step: &Step, hash: Fingerprint, id: i64, mut rows: Rows) {
-        if step.action == Action::Load && self.record_if_duplicate(step, hash) {
-            return;
-        }
         let doubts = header_doubts(&self.next.source, &rows.columns);
         rows.detected.notes.extend(doubts);
 
         let path = &step.file.path;
         self.unload(step);
-        let was_live = self.next.before.paths.get(path).is_some_and(|entry| {
-            entry
-                .live
-                .iter()
-                .any(|drop| self.next.gone.contains(&drop.id))
-        });
+        let is_gone = |drop: &StagedDrop| self.next.gone.contains(&drop.id);
+        let was_live = self.next.before.files.newest_of(path).is_some_and(is_gone);
         let drop = StagedDrop {
             id,
             file: self.sighting(step, hash),
@@ -75,12 +67,12 @@ impl<'a> Recorder<'a> {
             rows: rows.staged.iter().map(|file| file.rows).sum(),
             malformed: rows.malformed.iter().map(|file| file.rows).sum(),
             header: self.next.ledger.header_index(rows.columns),
-            detected: rows.detected,
+            detected: rows.detected.into(),
             read_with: self.settings.reading,
             typing: None,
         };
-        self.record(step, hash, Status::Loaded).live.push(drop);
-        self.twins.add(hash, path, step.partition_date);
+        self.record(step, hash, Status::Loaded);
+        self.next.ledger.files.set_drop(path, drop);
         self.next
             .findings
             .extend(rows.finding.map(|finding| (id, finding)));
@@ -104,10 +96,13 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn record_if_duplicate(&mut self, step: &Step, hash: Fingerprint) -> bool {
+        let own_date = step.dated.then_some(step.partition_date);
         let Some(twin) = self
-            .twins
-            .find(hash, step.dated.then_some(step.partition_date))
-            .cloned()
+            .next
+            .ledger
+            .files
+            .twin(hash, own_date)
+            .map(String::from)
         else {
             return false;
         };
@@ -121,36 +116,32 @@ impl<'a> Recorder<'a> {
 
     /// Takes out the drops that this version of the file replaces, and says whether there were any.
     fn unload(&mut self, step: &Step) -> bool {
-        let Some(entry) = self.next.ledger.paths.get_mut(&step.file.path) else {
-            return false;
+        let (files, path) = (&mut self.next.ledger.files, &step.file.path);
+        let replaced = match step.action {
+            _ if !self.settings.appends => {
+                files.edit_entry(path, |entry| entry.withdrawn = None);
+                files.live_of(path).map(|drop| drop.id).collect()
+            }
+            Action::Reread(id) => vec![id],
+            _ => Vec::new(),
         };
-        if !self.settings.appends {
-            entry.withdrawn = None;
+        for id in &replaced {
+            files.remove_drop(*id);
         }
-        let is_replaced = |drop: &mut StagedDrop| {
-            !self.settings.appends || step.action == Action::Reread(drop.id)
-        };
-        let replaced: Vec<_> = entry.live.extract_if(.., is_replaced).collect();
-        for drop in &replaced {
-            self.next.gone.insert(drop.id);
-            self.twins.remove(drop.file.hash, &step.file.path);
-        }
+        self.next.gone.extend(&replaced);
         !replaced.is_empty()
     }
 
-    pub fn record(&mut self, step: &Step, hash: Fingerprint, status: Status) -> &mut Entry {
-        let latest = self.sighting(step, hash);
-        let paths = &mut self.next.ledger.paths;
-        let earlier = paths.remove(&step.file.path);
-        let (live, withdrawn) = earlier
-            .map(|entry| (entry.live, entry.withdrawn))
-            .unwrap_or_default();
-        paths.entry(step.file.path.clone()).or_insert(Entry {
+    pub fn record(&mut self, step: &Step, hash: Fingerprint, status: Status) {
+        let (latest, path) = (self.sighting(step, hash), &step.file.path);
+        let files = &mut self.next.ledger.files;
+        let entry = Entry {
             latest,
             status,
-            live,
-            withdrawn,
-        })
+            seen_as: Some(step.file.version().into()),
+            withdrawn: files.entry(path).and_then(|entry| entry.withdrawn.clone()),
+        };
+        files.set_entry(path, entry);
     }
 
     fn sighting(&self, step: &Step, hash: Fingerprint) -> Sighting {

@@ -33,7 +33,7 @@ impl Amendment {
                 Strategy::Full,
                 "the source's types changed, so its rows were checked again".into(),
             ),
-            () if self.ledger.paths != self.before.paths => {
+            () if self.ledger.files != self.before.files => {
                 (Strategy::PerDrop, "only the ledger changed".into())
             }
             () if self.columns(named) != staging::columns(&self.base.schema) => {
@@ -65,14 +65,14 @@ impl Amendment {
         };
         let mut reports = Vec::new();
         for (path, remark) in &self.touched {
-            let entry = &self.ledger.paths[path];
+            let Some(entry) = self.ledger.files.entry(path) else {
+                continue;
+            };
+            let live = self.ledger.files.newest_of(path);
             // The upload that came after the retraction was reported then, and does not spoil the restore.
             let is_back =
                 *remark == Some(RESTORED) && matches!(entry.status, Status::Rejected { .. });
-            let loaded = entry
-                .live
-                .last()
-                .filter(|_| entry.status == Status::Loaded || is_back);
+            let loaded = live.filter(|_| entry.status == Status::Loaded || is_back);
             let withdrawn = entry.withdrawn_drops();
             let stay_out = (!entry.is_retracted() && !withdrawn.is_empty()).then(|| {
                 format!(
@@ -82,7 +82,7 @@ impl Amendment {
             });
             let said = [
                 remark.map(str::to_owned),
-                entry.explanation(),
+                entry.explanation(live.is_some()),
                 loaded.and_then(StagedDrop::remarks),
                 stay_out,
             ];

@@ -48,8 +48,8 @@ pub(super) async fn type_drops(
 ) -> Result<TypedDrops> {
     let mut typed = TypedDrops::default();
     for (id, drop) in &drops {
-        let typing = drop.finding.clone().map(typing).unwrap_or_default();
-        typed.drops.insert(*id, typing);
+        let typing = drop.finding.clone().map(|finding| typing(&view, finding));
+        typed.drops.insert(*id, typing.unwrap_or_default());
     }
     if view.typed_columns().next().is_none() {
         return Ok(typed);
@@ -64,13 +64,15 @@ pub(super) async fn type_drops(
 }
 
 /// Before any row is refused.
-fn typing(finding: Finding) -> Typing {
+fn typing(view: &View, finding: Finding) -> Typing {
     match finding {
         Finding::Settled {
             notation, spans, ..
         } => Typing {
             notation,
-            spans,
+            bounds: (view.integer_columns())
+                .map(|name| spans.get(name).copied().unwrap_or([i64::MIN, i64::MAX]))
+                .collect(),
             ..Typing::default()
         },
         Finding::Ambiguous(why) => Typing {
@@ -147,7 +149,7 @@ async fn type_group(draft: Draft, view: Arc<View>, group: Group) -> Result<Typed
         {
             suspects.insert(id);
         }
-        typed.drops.insert(id, typing(finding));
+        typed.drops.insert(id, typing(&view, finding));
     }
 
     let mut refused = quarantine::writer(&draft);

@@ -1,12 +1,10 @@
 //! Retracting a file, and restoring it.
 
 use std::collections::BTreeSet;
-use std::mem;
 
 use chrono::Utc;
 
 use super::amendment::Amendment;
-use super::discover::Twins;
 use super::report::RESTORED;
 use crate::Result;
 use crate::tables::ledger::{StagedDrop, Status, Withdrawn};
@@ -17,15 +15,16 @@ use crate::work::Site;
 impl Amendment {
     /// Withdraws the file's rows, and its duplicates with it, or the next run would load one in its place.
     pub(super) async fn retract(&mut self, site: &Site, path: &str) -> Result<()> {
-        let Some(entry) = self.ledger.paths.get_mut(path) else {
+        let files = &mut self.ledger.files;
+        let Some(entry) = files.entry(path) else {
             return Ok(());
         };
+        let drops: Vec<_> = files.live_of(path).cloned().collect();
         // One that went with its twin may still have earlier versions in staging.
-        if entry.is_retracted() && entry.live.is_empty() {
+        if entry.is_retracted() && drops.is_empty() {
             site.control.notice(format!("{path} is retracted already"));
             return Ok(());
         }
-        let drops = mem::take(&mut entry.live);
         let ids: BTreeSet<_> = drops.iter().map(|drop| drop.id).collect();
         let hashes: Vec<_> = drops.iter().map(|drop| drop.file.hash).collect();
 
@@ -39,20 +38,27 @@ impl Amendment {
         let malformed = aside(quarantine::destination())
             .copy(site, &self.before.malformed, &ids)
             .await?;
-        let kept = entry.withdrawn.get_or_insert_default();
-        kept.drops.extend(drops);
-        kept.rows.extend(rows);
-        kept.malformed.extend(malformed);
+        files.edit_entry(path, |entry| {
+            let kept = entry.withdrawn.get_or_insert_default();
+            kept.drops.extend(drops);
+            kept.rows.extend(rows);
+            kept.malformed.extend(malformed);
+        });
+        for id in &ids {
+            files.remove_drop(*id);
+        }
         self.gone.extend(&ids);
 
-        let twins = Twins::of(&self.ledger);
-        for (other, entry) in &mut self.ledger.paths {
-            let lost_its_twin = matches!(entry.status, Status::Duplicate { .. })
-                && hashes.contains(&entry.latest.hash)
-                && twins
-                    .find(entry.latest.hash, entry.latest.own_date())
-                    .is_none();
-            if other == path || lost_its_twin {
+        let orphans = files
+            .orphans()
+            .filter(|(other, entry)| *other != path && hashes.contains(&entry.latest.hash));
+        let paths: Vec<_> = orphans
+            .map(|(other, _)| other)
+            .chain([path])
+            .map(String::from)
+            .collect();
+        for other in paths {
+            files.edit_entry(&other, |entry| {
                 let with = (other != path).then(|| path.to_owned());
                 let before = match &entry.status {
                     Status::Retracted { before, .. } => before.clone(),
@@ -60,18 +66,17 @@ impl Amendment {
                 };
                 entry.status = Status::Retracted { with, before };
                 (entry.latest.recorded_at, entry.latest.run_id) = (Utc::now(), site.control.id);
-                self.touched.insert(other.clone(), None);
-            }
+            });
+            self.touched.insert(other, None);
         }
         Ok(())
     }
 
     /// Puts the file, and the duplicates that went with it, back as they were: same rows, date and load order.
     pub(super) async fn restore(&mut self, site: &Site, path: &str) -> Result<()> {
-        let Some(entry) = self
-            .ledger
-            .paths
-            .get(path)
+        let (files, earlier) = (&mut self.ledger.files, &self.before.files);
+        let Some(entry) = files
+            .entry(path)
             .filter(|entry| entry.is_retracted() || !entry.withdrawn_drops().is_empty())
         else {
             site.control.notice(format!(
@@ -84,26 +89,27 @@ impl Amendment {
             .iter()
             .map(|drop| drop.file.hash)
             .collect();
-        for (other, entry) in &mut self.ledger.paths {
+        for (other, entry) in earlier.unusual() {
             if let Status::Retracted { with, before } = &entry.status
                 && (other == path
                     || (with.as_deref() == Some(path) && hashes.contains(&entry.latest.hash)))
             {
-                entry.status = (**before).clone();
-                (entry.latest.recorded_at, entry.latest.run_id) = (Utc::now(), site.control.id);
-                self.touched.insert(other.clone(), Some(RESTORED));
+                files.edit_entry(other, |entry| {
+                    entry.status = (**before).clone();
+                    (entry.latest.recorded_at, entry.latest.run_id) = (Utc::now(), site.control.id);
+                });
+                self.touched.insert(other.into(), Some(RESTORED));
             }
         }
 
-        let twins = Twins::of(&self.ledger);
-        let Some(entry) = self.ledger.paths.get_mut(path) else {
-            return Ok(());
-        };
         let Some(Withdrawn {
             drops,
             rows,
             malformed,
-        }) = entry.withdrawn.take()
+        }) = files
+            .edit_entry(path, |entry| entry.withdrawn.take())
+            .flatten()
+            .map(|kept| *kept)
         else {
             return Ok(());
         };
@@ -112,22 +118,25 @@ impl Amendment {
         let mut ids = BTreeSet::new();
         for drop in drops {
             // The same bytes may have been loaded under another name meanwhile.
-            if let Some(twin) = twins.find(drop.file.hash, drop.file.own_date()) {
-                if entry.status == Status::Loaded && entry.latest.hash == drop.file.hash {
-                    entry.status = Status::Duplicate { of: twin.clone() };
-                }
+            if let Some(twin) = earlier.twin(drop.file.hash, drop.file.own_date()) {
+                files.edit_entry(path, |entry| {
+                    if entry.status == Status::Loaded && entry.latest.hash == drop.file.hash {
+                        entry.status = Status::Duplicate { of: twin.into() };
+                    }
+                });
                 continue;
             }
             ids.insert(drop.id);
             columns.extend(self.ledger.headers[drop.header].iter().cloned());
-            entry.live.push(StagedDrop {
-                typing: None,
-                replaced: false,
-                ..drop
-            });
+            files.set_drop(
+                path,
+                StagedDrop {
+                    typing: None,
+                    replaced: false,
+                    ..drop
+                },
+            );
         }
-        // Versions that came after the retraction stay the newer ones.
-        entry.live.sort_by_key(|drop| drop.id);
         columns.sort();
         columns.dedup();
 

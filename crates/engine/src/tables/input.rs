@@ -42,7 +42,7 @@ impl Input {
 
     pub(super) fn staged(snapshot: Arc<Snapshot>, ledger: &Ledger) -> Self {
         let content = ledger.staged_content();
-        let edition = Fingerprint::of(&content);
+        let edition = content.fingerprint();
         Self::stored(snapshot, content, edition, &ledger.staged_history)
     }
 
@@ -65,7 +65,7 @@ impl Input {
     pub(super) fn typed(snapshot: Arc<Snapshot>, view: Arc<View>, ledger: Ledger) -> Self {
         let content = ledger.typed_content();
         Self {
-            edition: Fingerprint::of(&content),
+            edition: content.fingerprint(),
             content,
             earlier: ledger.typed_history.starts(),
             size: Size::of(&snapshot.files),
@@ -94,13 +94,11 @@ impl Input {
     pub fn rows(&self, lake: &Lake, part: &Part) -> (Arc<dyn TableProvider>, u64) {
         let slices = self.content.slices.drops();
         if let Kind::Typed(view, ledger) = &self.kind {
-            let drops = ledger.readings(|id| match part {
-                Part::All => true,
-                Part::Drops(drops) => drops.contains(&id),
-                Part::Dates(dates) => slices
-                    .get(&id)
-                    .is_some_and(|slice| dates.contains(&slice.0)),
-            });
+            let drops = match part {
+                Part::All => ledger.files.all_readings(),
+                Part::Drops(drops) => ledger.files.readings(drops.iter().copied()),
+                Part::Dates(dates) => ledger.files.readings(slices.of_dates(dates)),
+            };
             let table = TypedTable::new(lake, view.clone(), &self.snapshot.files, drops);
             let rows = table.size().rows;
             return (Arc::new(table), rows);
@@ -114,12 +112,11 @@ impl Input {
                     .is_some_and(|date| dates.contains(&date))
             }),
             Part::Drops(drops) => {
-                let held = slices.keys().copied().collect();
                 table.files = files_of(&table.files, drops);
                 table.only_drops = table
                     .files
                     .iter()
-                    .any(|file| !holds_only(file, drops, &held))
+                    .any(|file| !holds_only(file, drops, slices))
                     .then(|| drops.clone());
             }
         }
@@ -130,8 +127,10 @@ impl Input {
     /// The drops or the files that may have rows which pass the sieve, as a table.
     pub fn narrowed(&self, lake: &Lake, sieve: &Sieve) -> (Arc<dyn TableProvider>, Size) {
         if let Kind::Typed(view, ledger) = &self.kind {
-            let mut drops: Vec<_> = ledger.live().map(|(_, drop)| drop).collect();
-            sieve.retain(&mut drops, bounds_in_drops);
+            let mut drops: Vec<_> = ledger.files.live().map(|(_, drop)| drop).collect();
+            sieve.retain(&mut drops, |drops, column| {
+                bounds_in_drops(view, drops, column)
+            });
             let drops = (drops.iter()).filter_map(|drop| Some((drop.id, drop.reading()?)));
             let table = TypedTable::new(lake, view.clone(), &self.snapshot.files, drops.collect());
             let size = table.size();
@@ -243,11 +242,14 @@ fn stored_rows(
     stream::once(rows).try_flatten().map(wanted).boxed()
 }
 
-fn bounds_in_drops(drops: &[&StagedDrop], column: &Field) -> Option<Bounds> {
+fn bounds_in_drops(view: &View, drops: &[&StagedDrop], column: &Field) -> Option<Bounds> {
     let integers = |value: &dyn Fn(&StagedDrop) -> Option<i64>| -> ArrayRef {
         Arc::new(Int64Array::from_iter(drops.iter().map(|drop| value(drop))))
     };
-    let span = |drop: &StagedDrop| drop.typing.as_ref()?.spans.get(column.name()).copied();
+    let place = view
+        .integer_columns()
+        .position(|name| name == column.name());
+    let span = |drop: &StagedDrop| drop.typing.as_ref()?.bounds.get(place?).copied();
     match column.name().as_str() {
         DROP => Some(Bounds::exact(integers(&|drop| Some(drop.id)))),
         PARTITION_DATE => {

@@ -29,7 +29,7 @@ impl Inputs {
         table: &Snapshot,
         occasion: Occasion,
     ) -> Result<Decision> {
-        let stored = table.state()?.map(|state| Stored {
+        let stored = table.paged_state()?.map(|state| Stored {
             state,
             schema: table.schema.clone(),
             rows: table.rows(),

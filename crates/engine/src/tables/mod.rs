@@ -3,6 +3,8 @@
 mod input;
 mod inputs;
 pub(crate) mod ledger;
+pub(crate) mod merge;
+pub(crate) mod patch;
 pub(crate) mod quarantine;
 mod readers;
 pub(crate) mod rewrite;

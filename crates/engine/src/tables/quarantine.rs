@@ -10,16 +10,19 @@ use super::ledger::Ledger;
 use super::rewrite::Destination;
 use crate::Result;
 
+/// A correction rewrites the file that has its refusals.
+const FILE_ROWS: u64 = 1 << 18;
+
 pub(crate) fn table() -> TableName {
     TableName::new(Layer::System, "quarantine")
 }
 
 pub(crate) fn destination() -> Destination {
-    Destination::new(table().folder(), Refused::schema())
+    Destination::of(&table(), Refused::schema()).ending_files_at(Some(FILE_ROWS))
 }
 
 pub(crate) fn writer(draft: &Draft) -> TableWriter {
-    draft.writer(table().folder(), Refused::schema())
+    destination().writer(draft)
 }
 
 /// The quarantine files that belong to a table.
@@ -29,7 +32,7 @@ pub(crate) fn files_of(table: &Snapshot) -> Result<Vec<DataFile>> {
             Ledger::of(table).map(|ledger| [&ledger.malformed[..], &ledger.invalid].concat())?
         }
         Layer::Common | Layer::Business => table
-            .state::<ModelState>()?
+            .paged_state::<ModelState>()?
             .map(|state| state.refused.clone())
             .unwrap_or_default(),
         Layer::System => Vec::new(),

@@ -14,7 +14,9 @@ impl Readers {
     /// A state that cannot be read fails its own model, and needs no history.
     pub fn among(models: impl IntoIterator<Item = Arc<Snapshot>>) -> Self {
         let mut readers = Self::default();
-        let states = models.into_iter().map(|table| table.state::<ModelState>());
+        let states = models
+            .into_iter()
+            .map(|table| table.paged_state::<ModelState>());
         for state in states.flatten().flatten() {
             for (input, edition) in state.editions_read() {
                 readers.0.entry(input.clone()).or_default().insert(edition);

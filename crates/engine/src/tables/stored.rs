@@ -49,7 +49,10 @@ impl StoredTable {
     /// Reads the columns of `schema` at these indices.
     fn read(&self, session: &dyn Session, columns: &[usize]) -> Result<Arc<dyn ExecutionPlan>> {
         let mut stored = self.schema.fields().to_vec();
-        let partition = partition_index(&self.schema).map(|index| stored.remove(index));
+        // Where no file has a date of its own, the files have the column, or it is null.
+        let has_dates = self.files.iter().any(|file| file.partition_date.is_some());
+        let partition = partition_index(&self.schema).filter(|_| has_dates);
+        let partition = partition.map(|index| stored.remove(index));
         let layout = TableSchema::builder(Arc::new(Schema::new(stored)))
             .with_table_partition_cols(Vec::from_iter(partition.clone()))
             .build();

@@ -22,13 +22,11 @@ use lakewright_models::changes::Size;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::Readings;
-use super::rewrite::{files_of, in_range, within};
+use super::rewrite::{OPENED_AHEAD, files_of, in_range, within};
 use super::view::{View, rows_by_drop};
 use crate::work::{Remote, SHARED_FILE_ROWS, Task};
 use crate::{Error, Result};
 
-/// Files are opened ahead of their turn, so that many small ones do not each wait for the store.
-const OPENED_AHEAD: usize = 8;
 /// Smaller pieces of it than this would mostly fall within a row group, and be empty.
 const PIECE_ROWS: u64 = 1 << 16;
 

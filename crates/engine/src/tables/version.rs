@@ -4,21 +4,23 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use lakewright_lake::{Change, Commit, DataFile, Draft, Snapshot};
+use lakewright_lake::{Change, Commit, DataFile, Draft, Paged, Snapshot};
 use lakewright_models::ModelState;
 use serde::Serialize;
 
 use crate::error::Halt;
 
-/// What a table stores beside its rows.
-pub(crate) trait TableState: Serialize {
+/// What a source's or a model's table stores beside its rows.
+pub(crate) trait TableState: Paged {
     /// The files that the state refers to.
     fn attachments(&self) -> impl Iterator<Item = &DataFile>;
 }
 
 impl TableState for ModelState {
     fn attachments(&self) -> impl Iterator<Item = &DataFile> {
-        (self.refused.iter().chain(&self.partials)).chain(self.history.files())
+        (self.refused.iter().chain(&self.partials))
+            .chain(self.subtotals.values())
+            .chain(self.history.files())
     }
 }
 
@@ -31,25 +33,41 @@ pub(crate) struct Version<'a, S> {
     pub summary: String,
 }
 
-impl<S: TableState> Version<'_, S> {
-    pub async fn publish(self, draft: &Draft, base: &Snapshot) -> Result<Arc<Snapshot>, Halt> {
-        let change = Change {
+impl<'a, S> Version<'a, S> {
+    pub async fn publish(self, draft: &Draft, base: &Snapshot) -> Result<Arc<Snapshot>, Halt>
+    where
+        S: TableState,
+    {
+        let attachments = self.state.attachments().map(|file| file.path.clone());
+        let change = self.change(base, attachments.collect());
+        won(draft.commit_paged(base, change).await?)
+    }
+
+    /// For a state that stays small, and refers to no file.
+    pub async fn publish_plain(self, draft: &Draft, base: &Snapshot) -> Result<Arc<Snapshot>, Halt>
+    where
+        S: Serialize,
+    {
+        won(draft.commit(base, self.change(base, Vec::new())).await?)
+    }
+
+    fn change(self, base: &Snapshot, attachments: Vec<String>) -> Change<&'a S> {
+        Change {
             schema: self.schema,
             add: missing_from(&base.files, &self.files),
             remove: missing_from(&self.files, &base.files),
             changes_rows: self.changes_rows,
-            attachments: self
-                .state
-                .attachments()
-                .map(|file| file.path.clone())
-                .collect(),
+            attachments,
             state: self.state,
             summary: self.summary,
-        };
-        match draft.commit(base, change).await? {
-            Commit::Done(snapshot) => Ok(snapshot),
-            Commit::Conflict => Err(Halt::Overtaken),
         }
+    }
+}
+
+fn won(commit: Commit) -> Result<Arc<Snapshot>, Halt> {
+    match commit {
+        Commit::Done(snapshot) => Ok(snapshot),
+        Commit::Conflict => Err(Halt::Overtaken),
     }
 }
 

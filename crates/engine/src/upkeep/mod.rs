@@ -1,4 +1,4 @@
-//! Upkeep that changes no row: compact, checkpoint, expire the log, vacuum.
+//! Upkeep that changes no row: migrate, compact, checkpoint, expire the log, vacuum.
 
 mod compact;
 
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use lakewright_lake::TableName;
+use lakewright_lake::{Layer, TableName};
 use lakewright_project::Project;
 use lakewright_runs::Trigger;
 use serde::Serialize;
@@ -20,7 +20,8 @@ use crate::Result;
 use crate::error::Halt;
 use crate::mirror::mirror;
 use crate::pin::Pinned;
-use crate::tables::{self, quarantine};
+use crate::tables::merge::Merging;
+use crate::tables::{self, drops_table, quarantine};
 use crate::work::{Retries, RunControl, Sites};
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -35,6 +36,67 @@ pub struct MaintainedTable {
     pub files_compacted: u64,
     pub files_deleted: u64,
     pub bytes_deleted: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Upkeep<'a> {
+    pub project: &'a Arc<Project>,
+    pub sites: &'a Sites,
+    pub control: &'a RunControl,
+}
+
+/// Brings the tables of an earlier release to the present format. Each takes one commit, so a kill loses nothing.
+pub(crate) async fn migrate(upkeep: Upkeep<'_>, pinned: &mut Pinned) -> Result<(), Halt> {
+    if pinned.tables().any(|table| table.is_of_earlier_format()) {
+        upkeep.control.begin_step("upgrading");
+        upkeep
+            .compact_all(pinned, Merging::CROWDS, &mut BTreeMap::new())
+            .await?;
+    }
+    Ok(())
+}
+
+/// Merges the small files that runs have piled up. The run's work is done, so nothing here fails it.
+pub(crate) async fn tidy(upkeep: Upkeep<'_>, pinned: &mut Pinned) {
+    let outcome = upkeep
+        .compact_all(pinned, Merging::CROWDS, &mut BTreeMap::new())
+        .await;
+    if let Err(Halt::Error(error)) = outcome {
+        tracing::warn!(%error, "could not merge small files; the next run tries again");
+    }
+}
+
+impl Upkeep<'_> {
+    /// Adds to `compacted` how many of each table's files were merged.
+    async fn compact_all(
+        self,
+        pinned: &mut Pinned,
+        merging: Merging,
+        compacted: &mut BTreeMap<TableName, u64>,
+    ) -> Result<(), Halt> {
+        let (readers, mut tables) = (pinned.readers(), tables::names(self.project));
+        tables.retain(|table| table.layer != Layer::System);
+        for name in tables.into_iter().chain([drops_table()]) {
+            let site = self.sites.open(self.project, self.control)?;
+            if name.layer == Layer::System {
+                mirror(self.project, &site, pinned).await?;
+            }
+            let mut compaction = Compaction {
+                readers: &readers,
+                site,
+                table: pinned.table(&name),
+                merging,
+                merged: 0,
+                merged_refusals: 0,
+            };
+            let outcome = compaction.run().await;
+            compaction.site.draft.discard().await;
+            pinned.advance(outcome?);
+            *compacted.entry(name).or_default() += compaction.merged;
+            *compacted.entry(quarantine::table()).or_default() += compaction.merged_refusals;
+        }
+        Ok(())
+    }
 }
 
 pub(crate) async fn maintain(
@@ -62,29 +124,17 @@ async fn pass(
 ) -> Result<Maintenance, Halt> {
     let mut pinned = Pinned::take(project, &sites.lake).await?;
     let ours = tables::names(project);
-    let control = RunControl::new(Uuid::nil(), Trigger::Cli);
-    sites.open(project, &control)?.check_cluster().await?;
-    let readers = pinned.readers();
-    for name in &ours {
-        let mut compaction = Compaction {
-            readers: &readers,
-            site: sites.open(project, &control)?,
-            table: pinned.table(name),
-            merged: 0,
-            merged_refusals: 0,
-            file_rows: None,
-        };
-        let outcome = compaction.run().await;
-        compaction.site.draft.discard().await;
-        pinned.advance(outcome?);
-        *compacted.entry(name.clone()).or_default() += compaction.merged;
-        *compacted.entry(quarantine::table()).or_default() += compaction.merged_refusals;
-    }
-    if ours
-        .iter()
-        .any(|name| pinned.table(name).version().is_some())
-    {
-        mirror(project, &sites.lake, &mut pinned).await?;
+    let control = &RunControl::new(Uuid::nil(), Trigger::Cli);
+    sites.open(project, control)?.check_cluster().await?;
+    let upkeep = Upkeep {
+        project,
+        sites,
+        control,
+    };
+    if pinned.tables().any(|table| table.version().is_some()) {
+        upkeep
+            .compact_all(&mut pinned, Merging::ALL, compacted)
+            .await?;
     }
 
     let cutoff = Utc::now()

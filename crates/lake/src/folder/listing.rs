@@ -1,4 +1,4 @@
-//! Lists a folder tree in key order, as S3 does.
+//! Lists a folder tree in key order, as S3 does. The archive is listed only when it is asked for by name.
 
 use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind};
@@ -6,6 +6,8 @@ use std::io::{self, ErrorKind};
 use chrono::{DateTime, Utc};
 use object_store::ObjectMeta;
 use object_store::path::{Path, PathPart};
+
+use crate::ARCHIVE;
 
 pub(super) fn list(folder: &std::path::Path, prefix: &Path) -> io::Result<Vec<ObjectMeta>> {
     let mut files = Vec::new();
@@ -43,13 +45,22 @@ fn walk(folder: &std::path::Path, prefix: &Path, files: &mut Vec<ObjectMeta>) ->
         let location = prefix
             .clone()
             .join(PathPart::parse(&name).map_err(io::Error::other)?);
-        if metadata.is_dir() {
+        if metadata.is_dir() && location.as_ref() != ARCHIVE {
             walk(&entry.path(), &location, files)?;
         } else if metadata.is_file() {
             files.push(describe(location, &metadata));
         }
     }
     Ok(())
+}
+
+/// Finds what a listing would: no folder, pipe or device.
+pub(super) fn file_at(path: &std::path::Path) -> io::Result<Metadata> {
+    match fs::metadata(path) {
+        Ok(metadata) if metadata.is_file() => Ok(metadata),
+        Err(error) if error.kind() != ErrorKind::NotADirectory => Err(error),
+        _ => Err(ErrorKind::NotFound.into()),
+    }
 }
 
 pub(super) fn describe(location: Path, metadata: &Metadata) -> ObjectMeta {
@@ -68,7 +79,7 @@ pub(super) fn describe(location: Path, metadata: &Metadata) -> ObjectMeta {
 
 /// Includes the change time, which no program can set back, so `cp -p` over a file of equal size is noticed.
 #[cfg(unix)]
-fn e_tag(metadata: &Metadata) -> String {
+pub(super) fn e_tag(metadata: &Metadata) -> String {
     use std::os::unix::fs::MetadataExt;
     let changed = i128::from(metadata.ctime()) * 1_000_000_000 + i128::from(metadata.ctime_nsec());
     format!(
@@ -80,7 +91,7 @@ fn e_tag(metadata: &Metadata) -> String {
 }
 
 #[cfg(not(unix))]
-fn e_tag(metadata: &Metadata) -> String {
+pub(super) fn e_tag(metadata: &Metadata) -> String {
     let modified = metadata
         .modified()
         .ok()

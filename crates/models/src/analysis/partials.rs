@@ -32,6 +32,8 @@ pub struct Partials {
     pub schema: SchemaRef,
     /// The whole model, with the aggregation reading [`STATES`].
     pub merge: LogicalPlan,
+    /// Adds [`STATES`] up over their drops, to rows that `merge` can read in their place.
+    pub subtotal: LogicalPlan,
 }
 
 /// Splits the first aggregation whose rows come one by one from a table that is sliced by drop.
@@ -154,6 +156,10 @@ fn split_aggregate(
         None,
     )?;
     let merged = stored.aggregate(keys.clone(), measures.merged)?.build()?;
+    let columns = merged.schema().columns().into_iter().map(Expr::Column);
+    let names = (schema.fields().iter().map(|field| field.name())).filter(|name| *name != DROP);
+    let as_states = columns.zip(names).map(|(column, name)| column.alias(name));
+    let subtotal = project(Vec::new(), as_states, merged.clone())?;
     let as_before = keys
         .into_iter()
         .chain(results)
@@ -165,6 +171,7 @@ fn split_aggregate(
         driver,
         states,
         schema,
+        subtotal,
         merge: project(Vec::new(), as_before, merged)?,
     }))
 }

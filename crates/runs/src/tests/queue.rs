@@ -8,6 +8,7 @@ on_both_databases! {
     a_full_queue_refuses_only_new_work,
     a_key_returns_its_first_run,
     a_notification_waits_for_its_burst_unless_a_caller_joins,
+    notifications_share_a_run_that_names_all_their_files,
     a_tick_is_claimed_once,
 }
 
@@ -95,6 +96,39 @@ async fn a_notification_waits_for_its_burst_unless_a_caller_joins(database: &Dat
         due: true,
     };
     assert_eq!(store.unfinished().await.unwrap(), [waiting]);
+}
+
+async fn notifications_share_a_run_that_names_all_their_files(database: &Database) {
+    let store = database.open().await;
+    let files = |paths: &[&str]| {
+        RunRequest::Ingest(Ingest {
+            paths: paths.iter().map(ToString::to_string).collect(),
+            ..Ingest::default()
+        })
+    };
+    let notify = async |path| {
+        store
+            .enqueue(files(&[path]), Trigger::Event, None)
+            .await
+            .unwrap()
+            .id
+    };
+    let first = notify("b").await;
+    assert_eq!([notify("a").await, notify("b").await], [first; 2]);
+
+    assert_eq!(ask(&store, files(&["a", "b"])).await, first);
+    assert_ne!(notify("c").await, first);
+    assert_eq!(
+        store.get(first).await.unwrap().unwrap().request,
+        files(&["a", "b"])
+    );
+
+    let whole = ask(&store, everything()).await;
+    assert_eq!(notify("d").await, whole);
+    assert_eq!(
+        store.get(whole).await.unwrap().unwrap().request,
+        everything()
+    );
 }
 
 async fn a_tick_is_claimed_once(database: &Database) {

@@ -1,9 +1,11 @@
 //! The ledger: each file, how it was read, and what became of it.
 
+use std::cmp::Reverse;
+
 use askama::Template;
 use axum::Extension;
 use axum::extract::{Query, State};
-use lakewright_engine::LedgerRow;
+use lakewright_engine::{LedgerItem, LedgerRow, Ledgers};
 use lakewright_runs::DropOutcome;
 use serde::Deserialize;
 
@@ -42,6 +44,41 @@ struct FilesPage {
 }
 
 impl FilesPage {
+    fn new(ledgers: &Ledgers, filter: Filter, can_write: bool) -> Self {
+        let wanted = filter.q.trim().to_lowercase();
+        let has_wanted = |text: &str| wanted.is_empty() || text.to_lowercase().contains(&wanted);
+        let files = (ledgers.items())
+            .filter(|file| filter.source.is_empty() || file.source == filter.source);
+        let mut files: Vec<_> = files
+            .filter(|file| {
+                has_wanted(file.path) || file.message().is_some_and(|text| has_wanted(&text))
+            })
+            .collect();
+
+        let state_of = |file: &LedgerItem| state(file.is_held(), file.outcome());
+        let states = Vec::from_iter(files.iter().map(state_of));
+        let count = |state| states.iter().filter(|own| **own == state).count();
+        let mut counts = STATES.map(|state| (state, count(state))).to_vec();
+        counts.retain(|(state, count)| *count > 0 || *state == filter.state);
+
+        files.retain(|file| filter.state.is_empty() || state_of(file) == filter.state);
+        files.sort_by_key(|file| Reverse((file.recorded_at(), file.path)));
+        let kept = [
+            ("q", filter.q.as_str()),
+            ("source", &filter.source),
+            ("state", &filter.state),
+        ];
+        let paging = Paging::new(filter.page, files.len(), "/ui/files", &kept);
+        let shown = files.iter().skip(paging.offset).take(PAGE_SIZE);
+        Self {
+            files: shown.map(LedgerItem::row).collect(),
+            filter,
+            counts,
+            paging,
+            can_write,
+        }
+    }
+
     fn showing(&self, state: &str) -> String {
         link(
             "/ui/files",
@@ -59,40 +96,16 @@ pub async fn page(
     Extension(access): Extension<Access>,
     Query(filter): Query<Filter>,
 ) -> Result<Page, Trouble> {
-    let mut files = state.read(async |engine| engine.drops().await).await?;
-    files.retain(|file| filter.source.is_empty() || file.source == filter.source);
-    let wanted = filter.q.trim().to_lowercase();
-    let has_wanted = |text: &String| text.to_lowercase().contains(&wanted);
-    files.retain(|file| has_wanted(&file.path) || file.message.iter().any(has_wanted));
-
-    let count = |state| files.iter().filter(|file| file.state() == state).count();
-    let mut counts = STATES.map(|state| (state, count(state))).to_vec();
-    counts.retain(|(state, count)| *count > 0 || *state == filter.state);
-
-    files.retain(|file| filter.state.is_empty() || file.state() == filter.state);
-    files.sort_by(|a, b| (b.recorded_at, &b.path).cmp(&(a.recorded_at, &a.path)));
-    let kept = [
-        ("q", filter.q.as_str()),
-        ("source", &filter.source),
-        ("state", &filter.state),
-    ];
-    let paging = Paging::new(filter.page, files.len(), "/ui/files", &kept);
-    let files = files
-        .into_iter()
-        .skip(paging.offset)
-        .take(PAGE_SIZE)
-        .collect();
     let can_write = access == Access::Write;
-    Page::new(
-        "Files",
-        FilesPage {
-            filter,
-            counts,
-            files,
-            paging,
-            can_write,
-        },
-    )
+    let page = state.read(move |engine| async move {
+        Ok(FilesPage::new(&engine.ledgers().await?, filter, can_write))
+    });
+    Page::new("Files", page.await?)
+}
+
+/// A held file is staged, but to an operator the news is that it went no further.
+fn state(is_held: bool, outcome: DropOutcome) -> &'static str {
+    if is_held { "held" } else { outcome.as_str() }
 }
 
 /// What the pages say about a file.
@@ -103,13 +116,8 @@ pub trait FileView {
 }
 
 impl FileView for LedgerRow {
-    /// A held file is staged, but to an operator the news is that it went no further.
     fn state(&self) -> &'static str {
-        if self.held && self.live {
-            "held"
-        } else {
-            self.outcome.as_str()
-        }
+        state(self.held, self.outcome)
     }
 
     fn why(&self) -> Option<&str> {

@@ -6,7 +6,7 @@ use askama::Template;
 use axum::Extension;
 use axum::extract::State;
 use chrono::{DateTime, Utc};
-use lakewright_engine::{LedgerRow, TableInfo};
+use lakewright_engine::{LedgerItem, Ledgers, TableInfo};
 use lakewright_project::Project;
 use lakewright_runs::{DropOutcome, Run, RunFilter, TableStatus};
 
@@ -30,7 +30,7 @@ struct Overview {
     project: Project,
     project_error: Option<String>,
     tables: Vec<TableInfo>,
-    files: Vec<LedgerRow>,
+    files: Ledgers,
     last_run: Option<Run>,
     next_run: Option<DateTime<Utc>>,
     can_write: bool,
@@ -49,7 +49,7 @@ pub async fn page(
 ) -> Result<Page, Trouble> {
     let project = state.engine().await.project().clone();
     let (tables, files) = state
-        .read(async |engine| tokio::try_join!(engine.tables(), engine.drops()))
+        .read(async |engine| tokio::try_join!(engine.tables(), engine.ledgers()))
         .await?;
     let recent = state
         .store
@@ -142,18 +142,18 @@ impl Overview {
 
     /// Of one source, or with "" of all.
     fn live_files(&self, source: &str) -> usize {
-        self.files_of(source).filter(|file| file.live).count()
+        self.files_of(source).filter(|file| file.is_live()).count()
     }
 
     fn rejected_files(&self, source: &str) -> usize {
         self.files_of(source)
-            .filter(|file| file.outcome == DropOutcome::Rejected)
+            .filter(|file| file.outcome() == DropOutcome::Rejected)
             .count()
     }
 
-    fn files_of(&self, source: &str) -> impl Iterator<Item = &LedgerRow> {
+    fn files_of(&self, source: &str) -> impl Iterator<Item = LedgerItem<'_>> {
         self.files
-            .iter()
+            .items()
             .filter(move |file| source.is_empty() || file.source == source)
     }
 
@@ -228,12 +228,11 @@ impl Overview {
                 &detail,
             );
         }
-        for file in self
-            .files
-            .iter()
-            .rev()
-            .filter(|file| matches!(file.state(), "rejected" | "held"))
-        {
+        let is_stopped =
+            |file: &LedgerItem| file.is_held() || file.outcome() == DropOutcome::Rejected;
+        let mut stopped: Vec<_> = self.files.items().filter(is_stopped).collect();
+        stopped.sort_by_key(LedgerItem::order);
+        for file in stopped.iter().rev().map(LedgerItem::row) {
             let link = link("/ui/files", &[("q", &file.path)]);
             raise(
                 file.state(),

@@ -157,14 +157,15 @@ async fn read(engine: Engine, filter: Filter, limits: QueryLimits) -> Result<Qua
     let ask = async |sql: String, values: &[Value]| {
         Head::of(engine.query(&sql, values, limits).await?, usize::MAX).await
     };
-    let (tables, mut held) = tokio::try_join!(engine.tables(), engine.drops())?;
+    let (tables, ledgers) = tokio::try_join!(engine.tables(), engine.ledgers())?;
     if tables
         .iter()
         .any(|table| table.name == "system.quarantine" && table.version.is_none())
     {
         return Ok(QualityPage::default());
     }
-    held.retain(|file| file.held && file.live);
+    let held = ledgers.items().filter(|file| file.is_held());
+    let held: Vec<_> = held.map(|file| file.row()).collect();
     let totals = ask(
         "SELECT table_name, rule, count(*) FROM system.quarantine GROUP BY 1, 2".into(),
         &[],

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use lakewright_engine::LedgerRow;
+use lakewright_engine::{LedgerItem, LedgerRow, Ledgers};
 use lakewright_runs::DropOutcome;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -42,41 +42,37 @@ pub async fn list_drops(
     Query(listing): Query<Listing>,
 ) -> Result<Json<DropPage>, Problem> {
     let limit = extract::limit(listing.limit, 1000, 10_000)? as usize;
-    let page = state.read(|engine| async move { Ok(listing.page(engine.drops().await?, limit)) });
+    let page =
+        state.read(|engine| async move { Ok(listing.page(&engine.ledgers().await?, limit)) });
     Ok(Json(page.await?))
 }
 
 impl Listing {
-    fn page(&self, mut drops: Vec<LedgerRow>, limit: usize) -> DropPage {
-        drops.retain(|drop| {
+    fn page(&self, ledgers: &Ledgers, limit: usize) -> DropPage {
+        let is_wanted = |drop: &LedgerItem| {
             self.source
                 .as_ref()
-                .is_none_or(|source| drop.source == *source)
-                && self.outcome.is_none_or(|outcome| drop.outcome == outcome)
-                && self
-                    .cursor
-                    .as_ref()
-                    .is_none_or(|cursor| cursor_after(drop) > *cursor)
-        });
-        drops.sort_by(|a, b| a.path.cmp(&b.path));
-
-        let Some(last) = drops.get(limit - 1) else {
-            return DropPage {
-                drops,
-                next_cursor: None,
-            };
+                .is_none_or(|source| drop.source == source)
+                && self.outcome.is_none_or(|outcome| drop.outcome() == outcome)
+                && (self.cursor.as_ref())
+                    .is_none_or(|cursor| cursor_after(drop.path).gt(cursor.chars()))
         };
-        let end = drops.partition_point(|drop| drop.path <= last.path);
-        let next_cursor = (end < drops.len()).then(|| cursor_after(last));
-        drops.truncate(end);
-        DropPage { drops, next_cursor }
+        let mut drops: Vec<_> = ledgers.items().filter(is_wanted).collect();
+        drops.sort_by_key(LedgerItem::order);
+
+        let last = drops.get(limit - 1).map(|drop| drop.path);
+        let end = drops.partition_point(|drop| last.is_none_or(|last| drop.path <= last));
+        DropPage {
+            drops: drops[..end].iter().map(LedgerItem::row).collect(),
+            next_cursor: last
+                .filter(|_| end < drops.len())
+                .map(|last| cursor_after(last).collect()),
+        }
     }
 }
 
 /// The path in hexadecimal, which sorts as the path does and needs no escaping in a URL.
-fn cursor_after(drop: &LedgerRow) -> String {
-    let digits = drop.path.bytes().flat_map(|byte| [byte >> 4, byte & 15]);
-    digits
-        .filter_map(|digit| char::from_digit(digit.into(), 16))
-        .collect()
+fn cursor_after(path: &str) -> impl Iterator<Item = char> {
+    let digits = path.bytes().flat_map(|byte| [byte >> 4, byte & 15]);
+    digits.filter_map(|digit| char::from_digit(digit.into(), 16))
 }

@@ -1,7 +1,7 @@
 //! Bucket notifications from S3 and MinIO.
 //!
-//! A notification only says that it is worth looking. The run compares the listing with the ledger,
-//! so events that repeat, come late or never come cannot make the lake wrong.
+//! A notification only says where it is worth looking. The run compares those files with the ledger, and a whole listing
+//! follows in a while, so events that repeat, come late or never come cannot make the lake wrong.
 
 use axum::Json;
 use axum::extract::State;
@@ -44,19 +44,19 @@ pub async fn s3_event(
 ) -> Result<Response, Problem> {
     let created = created_objects(&message)?;
     let engine = state.engine().await;
-    if created
-        .iter()
-        .all(|(bucket, key)| engine.landing_path(bucket, key).is_none())
-    {
+    let paths = (created.iter()).filter_map(|(bucket, key)| engine.landing_path(bucket, key));
+    let paths: Vec<_> = paths.collect();
+    if paths.is_empty() {
         let ignored = "The notification names no new file of any source in the landing zone.";
         return Ok(Json(Ignored { ignored }).into_response());
     }
-    let everything = RunRequest::Ingest(Ingest::default());
-    let run = state
-        .store
-        .enqueue(everything, Trigger::Event, None)
-        .await?;
+    let request = RunRequest::Ingest(Ingest {
+        paths,
+        ..Ingest::default()
+    });
+    let run = state.store.enqueue(request, Trigger::Event, None).await?;
     state.queue.wake();
+    state.had_an_event.notify_one();
     Ok(Triggered::Accepted(run).into_response())
 }
 

@@ -63,11 +63,24 @@ pub async fn ingest_on_schedule(state: &AppState) {
     let mut ticks = Ticks::new(state, "ingest", |project| &project.schedule);
     loop {
         ticks.next().await;
-        let request = RunRequest::Ingest(Ingest::default());
-        match state.store.enqueue(request, Trigger::Cron, None).await {
-            Ok(_) => state.queue.wake(),
-            Err(error) => tracing::error!(%error, "cannot queue the scheduled run"),
-        }
+        queue_listing(state).await;
+    }
+}
+
+/// An event's run looks only at the files that it names, and a bucket can fail to send one.
+pub async fn list_after_events(state: &AppState) {
+    loop {
+        state.had_an_event.notified().await;
+        tokio::time::sleep(state.settings.list_after_events).await;
+        queue_listing(state).await;
+    }
+}
+
+async fn queue_listing(state: &AppState) {
+    let request = RunRequest::Ingest(Ingest::default());
+    match state.store.enqueue(request, Trigger::Cron, None).await {
+        Ok(_) => state.queue.wake(),
+        Err(error) => tracing::error!(%error, "cannot queue the scheduled run"),
     }
 }
 

@@ -34,6 +34,11 @@ pub struct Settings {
     )]
     pub max_upload: ByteSize,
 
+    /// How long after a bucket notification the whole landing zone is listed, for any that got lost
+    #[arg(long, value_name = "DURATION", env = "LAKEWRIGHT_LIST_AFTER_EVENTS")]
+    #[arg(default_value = "10m", value_parser = humantime::parse_duration)]
+    pub list_after_events: Duration,
+
     /// How long a shutdown lets a run go on before it is cancelled and queued again
     #[arg(long, value_name = "DURATION", env = "LAKEWRIGHT_SHUTDOWN_GRACE")]
     #[arg(default_value = "20s", value_parser = humantime::parse_duration)]

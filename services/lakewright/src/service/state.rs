@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lakewright_engine::{Engine, Error};
 use lakewright_runs::RunStore;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
@@ -41,6 +41,7 @@ pub struct Shared {
     pub queue: QueueWatch,
     pub metrics: Metrics,
     pub project: LiveProject,
+    pub had_an_event: Notify,
     /// This instance has finished its last run.
     pub stopped: CancellationToken,
     reads: Workers,
@@ -62,6 +63,7 @@ impl AppState {
             queue: QueueWatch::default(),
             metrics: Metrics::new(),
             project,
+            had_an_event: Notify::new(),
             stopped: CancellationToken::new(),
             // Half as many threads as a run has, so that a run keeps most of the machine.
             reads: Workers::start("query", (workers::cores() / 2).max(2))?,

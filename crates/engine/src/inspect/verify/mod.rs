@@ -166,7 +166,7 @@ impl Audit<'_> {
         let typed = self.lines_by_drop(view, LINE).await?;
 
         let mut problems = Vec::new();
-        for (path, drop) in ledger.live() {
+        for (path, drop) in ledger.files.live() {
             let of =
                 |tallies: &BTreeMap<i64, Lines>| tallies.get(&drop.id).copied().unwrap_or_default();
             let rows = staged.remove(&drop.id).unwrap_or_default();
@@ -303,10 +303,9 @@ impl Audit<'_> {
     async fn drops(&self, table: &Snapshot) -> Result<Vec<String>> {
         let schema = mirror::drops_schema();
         let mut ledger = Digest::new(&schema)?;
-        let rows = mirror::ledger_rows(self.project, self.pinned)?;
-        mirror::drops_batch(&rows.iter().collect::<Vec<_>>())?
-            .iter()
-            .try_for_each(|batch| ledger.add(batch))?;
+        let ledgers = mirror::ledgers(self.project, self.pinned)?;
+        mirror::batches(&Vec::from_iter(ledgers.items()))
+            .try_for_each(|batch| ledger.add(&batch?))?;
         let is_current = self
             .digest(&scan(Arc::new(StoredTable::whole(table)))?, &schema)
             .await?

@@ -108,6 +108,13 @@ impl View {
             .filter(|column| column.spec.column_type != ColumnType::Text)
     }
 
+    pub fn integer_columns(&self) -> impl Iterator<Item = &String> {
+        let integers = self
+            .typed_columns()
+            .filter(|column| column.spec.column_type == ColumnType::Int);
+        integers.map(|column| &column.name)
+    }
+
     /// The staging columns that [`View::project`] needs.
     pub fn staged_columns(&self, output: &SchemaRef, may_be_invalid: bool) -> Vec<String> {
         let needed = self

@@ -1,29 +1,32 @@
 //! Puts new rows in place of some stored ones, and writes again only the files in which a row differs.
 
+pub(crate) mod compare;
+pub(crate) mod marked;
+
 use std::collections::{BTreeMap, HashSet};
 
 use futures::TryStreamExt;
 use lakewright_lake::{DataFile, Draft};
 
-use super::compare::{Exchange, Log};
-use super::marked::{FILES_PER_CORE, Marked, only};
 use crate::Result;
 use crate::tables::rewrite::Destination;
 use crate::work::{cores, run_all};
+use compare::{Exchange, Log};
+use marked::{FILES_PER_CORE, Marked, only};
 
 /// A file with up to this many rows is merged into any that is written beside it.
 const SLIGHT_ROWS: u64 = 1024;
 /// For files that end by their size alone.
 const LARGE_ROWS: u64 = 1 << 20;
 
-pub(super) struct Patched {
+pub(crate) struct Patched {
     pub files: Vec<DataFile>,
     /// The rows that were not there before.
     pub came: u64,
 }
 
 /// `files` without their `stale` rows, and with those of `fresh`. What differs goes into `log`.
-pub(super) async fn patch(
+pub(crate) async fn patch(
     draft: &Draft,
     to: &Destination,
     files: Vec<DataFile>,

@@ -8,20 +8,22 @@ use arrow::buffer::BooleanBuffer;
 use arrow::compute::{concat_batches, filter_record_batch};
 use arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
 use arrow::json::ReaderBuilder;
+use chrono::NaiveDate;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use lakewright_lake::{DROP, DataFile, Lake, PARTITION_DATE};
+use lakewright_lake::{Bounds, DROP, DataFile, Lake, PARTITION_DATE};
 use lakewright_models::Refused;
-use lakewright_models::changes::Keys;
+use lakewright_models::changes::{Keys, Sieve};
 
+use crate::tables::rewrite::dates_of;
 use crate::work::{cores, run_all};
 use crate::{Error, Result};
 
 /// Small files spend most of their time waiting for the store.
-pub(super) const FILES_PER_CORE: usize = 4;
+pub(crate) const FILES_PER_CORE: usize = 4;
 
 #[derive(Clone)]
-pub(super) struct Marked {
+pub(crate) struct Marked {
     pub file: DataFile,
     /// One for each row of the file.
     marks: BooleanBuffer,
@@ -82,7 +84,7 @@ fn refusal_columns(names: &[&str]) -> Result<SchemaRef> {
 }
 
 /// The drops that the files have rows of.
-pub(super) async fn drops_in(lake: &Lake, files: &[&DataFile]) -> Result<BTreeSet<i64>> {
+pub(crate) async fn drops_in(lake: &Lake, files: &[&DataFile]) -> Result<BTreeSet<i64>> {
     let mut drops = BTreeSet::new();
     for file in files {
         if let Some(range) = file.drops.filter(|range| range.first == range.last) {
@@ -97,7 +99,25 @@ pub(super) async fn drops_in(lake: &Lake, files: &[&DataFile]) -> Result<BTreeSe
     Ok(drops)
 }
 
-pub(super) fn only(rows: &RecordBatch, marks: &BooleanBuffer) -> Result<RecordBatch> {
+/// The dates that the files have rows of.
+pub(crate) async fn dates_in(
+    lake: &Lake,
+    files: &[DataFile],
+) -> Result<BTreeSet<Option<NaiveDate>>> {
+    let mut dates = BTreeSet::new();
+    for file in files {
+        let mut batches = lake
+            .open(file)
+            .await?
+            .rows(refusal_columns(&[PARTITION_DATE])?);
+        while let Some(rows) = batches.try_next().await? {
+            dates.extend(dates_of(&rows));
+        }
+    }
+    Ok(dates)
+}
+
+pub(crate) fn only(rows: &RecordBatch, marks: &BooleanBuffer) -> Result<RecordBatch> {
     Ok(filter_record_batch(
         rows,
         &BooleanArray::from(marks.clone()),
@@ -106,7 +126,7 @@ pub(super) fn only(rows: &RecordBatch, marks: &BooleanBuffer) -> Result<RecordBa
 
 /// The rows that have one of `keys` in `columns`.
 #[derive(Clone)]
-pub(super) struct Scope {
+pub(crate) struct Scope {
     columns: SchemaRef,
     keys: Arc<Keys>,
     is_in_records: bool,
@@ -131,6 +151,16 @@ impl Scope {
             drops: drops.map(Arc::new),
             ..self
         }
+    }
+
+    /// Those of `files`, which hold rows of `schema`, whose bounds do not rule such a row out.
+    pub fn suspects(&self, files: &[DataFile], schema: &Schema) -> Result<Vec<DataFile>> {
+        let mut suspects = files.to_vec();
+        let sieve = Sieve::of_columns(&self.columns, &self.keys)?;
+        sieve.retain(&mut suspects, |files, column| {
+            Bounds::of(files, schema, column)
+        });
+        Ok(suspects)
     }
 
     /// Of those `files` that have any such row.

@@ -21,12 +21,14 @@ use crate::work::{cores, run_all};
 
 /// Collects the rows that left a table and those that came. Clones write to the same file.
 #[derive(Clone)]
-pub(super) struct Log(Arc<Mutex<Option<TableWriter>>>);
+pub(crate) struct Log(Arc<Mutex<Option<TableWriter>>>);
 
 impl Log {
     pub fn new(draft: &Draft, table: &TableName, schema: &SchemaRef) -> Self {
         let writer = draft.writer(table.private_folder().join("changes"), schema.clone());
-        Self(Arc::new(Mutex::new(Some(writer.mixing_dates()))))
+        Self(Arc::new(Mutex::new(Some(
+            writer.mixing_dates().mixing_drops(),
+        ))))
     }
 
     pub async fn write(&self, rows: &RecordBatch) -> Result<()> {
@@ -58,7 +60,7 @@ impl Log {
 
 /// Rows of one date: old ones that are to go, and new ones that are to take their place.
 #[derive(Default)]
-pub(super) struct Exchange {
+pub(crate) struct Exchange {
     pub old: Vec<Marked>,
     pub new: Vec<Marked>,
 }
@@ -114,7 +116,7 @@ impl Exchange {
     }
 }
 
-pub(super) async fn log_differences(
+pub(crate) async fn log_differences(
     lake: &Lake,
     schema: &SchemaRef,
     old: Vec<DataFile>,
@@ -136,7 +138,7 @@ pub(super) async fn log_differences(
     run_all(jobs, cores() * FILES_PER_CORE).await.map(drop)
 }
 
-pub(super) fn can_compare(schema: &SchemaRef) -> bool {
+pub(crate) fn can_compare(schema: &SchemaRef) -> bool {
     RowConverter::supports_fields(&sort_fields(schema))
 }
 

@@ -1,42 +1,17 @@
-//! What became of each landing file of one source. It is the state of the source's staging table.
+//! What a ledger says about one file, and about one drop.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use lakewright_decode::Detected;
-use lakewright_lake::{DataFile, Snapshot};
-use lakewright_models::{Content, DropSlice, Fingerprint, History, Slices};
+use lakewright_lake::DataFile;
+use lakewright_models::Fingerprint;
 use lakewright_runs::{DropOutcome, Warning};
 use lakewright_sql::wording::count;
 use lakewright_values::Notation;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
-
-use super::version::TableState;
-use crate::Result;
-
-/// Invariant: the staging table holds exactly the rows of the live drops, and `malformed` and `invalid` hold
-/// exactly their refusals.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Ledger {
-    /// The highest drop id given out. Ids are never used twice, and give the load order.
-    pub last_drop: i64,
-    pub paths: BTreeMap<String, Entry>,
-    /// Each distinct list of columns once, since thousands of drops share a few.
-    pub headers: Vec<Vec<String>>,
-    /// The source's types that every [`Typing`] and `invalid` were worked out under.
-    pub types: Fingerprint,
-    /// Quarantine files of records that could not be staged.
-    pub malformed: Vec<DataFile>,
-    /// Quarantine files of staged rows with a value that is not of its column's type.
-    pub invalid: Vec<DataFile>,
-    /// Of `staging.<source>` and of `source.<source>`, whose editions are the fingerprints of their content.
-    #[serde(default, skip_serializing_if = "History::is_empty")]
-    pub staged_history: History,
-    #[serde(default, skip_serializing_if = "History::is_empty")]
-    pub typed_history: History<Readings>,
-}
 
 pub(crate) type Readings = BTreeMap<i64, Reading>;
 
@@ -54,10 +29,11 @@ pub(crate) struct Entry {
     /// The bytes last found at this path, which `status` is about.
     pub latest: Sighting,
     pub status: Status,
-    /// The drops whose rows are in staging, oldest first: at most one, unless the source appends.
-    pub live: Vec<StagedDrop>,
+    /// The store's name for a version of the file that has those bytes, which spares reading it again.
+    #[serde(default)]
+    pub seen_as: Option<Box<str>>,
     /// Kept until it is restored, or a later version takes its place. Under `append` none does.
-    pub withdrawn: Option<Withdrawn>,
+    pub withdrawn: Option<Box<Withdrawn>>,
 }
 
 /// One version of a file, as a run found it.
@@ -100,9 +76,9 @@ pub(crate) struct StagedDrop {
     pub replaced: bool,
     pub rows: u64,
     pub malformed: u64,
-    /// An index into [`Ledger::headers`].
+    /// An index into the ledger's `headers`.
     pub header: usize,
-    pub detected: Detected,
+    pub detected: Arc<Detected>,
     /// The source's reading settings then. Under others the file is read again.
     pub read_with: Fingerprint,
     /// None only between loading and the commit.
@@ -117,9 +93,9 @@ pub(crate) struct Typing {
     pub held: Option<String>,
     pub invalid: u64,
     pub nulled: Vec<Warning>,
-    /// The least and the greatest value in some columns of integers, by which a search for keys passes the drop by.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub spans: BTreeMap<String, [i64; 2]>,
+    /// For each of the view's columns of integers, bounds on its values, by which a search for keys passes the drop by.
+    #[serde(default)]
+    pub bounds: Box<[[i64; 2]]>,
 }
 
 /// The rows of a retracted file, kept outside every table so that restoring it does not need the landing zone.
@@ -128,79 +104,6 @@ pub(crate) struct Withdrawn {
     pub drops: Vec<StagedDrop>,
     pub rows: Vec<DataFile>,
     pub malformed: Vec<DataFile>,
-}
-
-impl Ledger {
-    pub fn of(staging: &Snapshot) -> Result<Arc<Self>> {
-        Ok(staging.state()?.unwrap_or_default())
-    }
-
-    pub fn live(&self) -> impl Iterator<Item = (&String, &StagedDrop)> {
-        self.paths
-            .iter()
-            .flat_map(|(path, entry)| entry.live.iter().map(move |drop| (path, drop)))
-    }
-
-    pub fn live_ids(&self) -> BTreeSet<i64> {
-        self.live().map(|(_, drop)| drop.id).collect()
-    }
-
-    /// Of the live drops that are `wanted` and not held back.
-    pub fn readings(&self, wanted: impl Fn(i64) -> bool) -> Readings {
-        let drops = self.live().filter(|(_, drop)| wanted(drop.id));
-        (drops.filter_map(|(_, drop)| Some((drop.id, drop.reading()?)))).collect()
-    }
-
-    pub fn header_index(&mut self, columns: Vec<String>) -> usize {
-        self.headers
-            .iter()
-            .position(|known| *known == columns)
-            .unwrap_or_else(|| {
-                self.headers.push(columns);
-                self.headers.len() - 1
-            })
-    }
-
-    /// The content of `staging.<source>`.
-    pub fn staged_content(&self) -> Content {
-        Content {
-            basis: Fingerprint::default(),
-            slices: slices(self.live()),
-        }
-    }
-
-    /// The content of `source.<source>`. A drop's notation follows from its bytes and the types, so needs no stamp.
-    pub fn typed_content(&self) -> Content {
-        Content {
-            basis: self.types,
-            slices: slices(self.live().filter(|(_, drop)| drop.held().is_none())),
-        }
-    }
-}
-
-fn slices<'a>(drops: impl Iterator<Item = (&'a String, &'a StagedDrop)>) -> Slices {
-    let slice = |(path, drop): (&String, &StagedDrop)| {
-        (
-            drop.id,
-            DropSlice(
-                drop.file.partition_date,
-                Fingerprint::of(&(path, drop.file.hash, drop.read_with)),
-            ),
-        )
-    };
-    Slices::Drops(drops.map(slice).collect())
-}
-
-impl TableState for Ledger {
-    fn attachments(&self) -> impl Iterator<Item = &DataFile> {
-        let withdrawn = self.paths.values().flat_map(|entry| &entry.withdrawn);
-        withdrawn
-            .flat_map(|kept| kept.rows.iter().chain(&kept.malformed))
-            .chain(&self.malformed)
-            .chain(&self.invalid)
-            .chain(self.staged_history.files())
-            .chain(self.typed_history.files())
-    }
 }
 
 impl Sighting {
@@ -218,12 +121,14 @@ impl Entry {
         self.withdrawn.as_ref().map_or(&[], |kept| &kept.drops)
     }
 
+    pub fn is_duplicate(&self) -> bool {
+        matches!(self.status, Status::Duplicate { .. })
+    }
+
+    /// Whether it replaced another is for its drop to say.
     pub fn outcome(&self) -> DropOutcome {
         match self.status {
-            Status::Loaded => self
-                .live
-                .last()
-                .map_or(DropOutcome::Loaded, StagedDrop::outcome),
+            Status::Loaded => DropOutcome::Loaded,
             Status::Duplicate { .. } => DropOutcome::Duplicate,
             Status::Rejected { .. } => DropOutcome::Rejected,
             Status::Retracted { .. } => DropOutcome::Retracted,
@@ -231,11 +136,10 @@ impl Entry {
     }
 
     /// Why the latest version's rows are not in staging, for a person.
-    pub fn explanation(&self) -> Option<String> {
-        let earlier_rows = if self.live.is_empty() {
-            ""
-        } else {
-            " The rows of its earlier version stay."
+    pub fn explanation(&self, has_live_drops: bool) -> Option<String> {
+        let earlier_rows = match has_live_drops {
+            true => " The rows of its earlier version stay.",
+            false => "",
         };
         match &self.status {
             Status::Loaded => None,

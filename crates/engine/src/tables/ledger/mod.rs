@@ -1,0 +1,96 @@
+//! What became of each landing file of one source. It is the state of the source's staging table.
+
+mod entry;
+mod files;
+mod paging;
+
+use std::sync::Arc;
+
+use lakewright_lake::{DataFile, Snapshot};
+use lakewright_models::{Content, Fingerprint, History, Slices};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+pub(crate) use entry::{Entry, Readings, Sighting, StagedDrop, Status, Typing, Withdrawn};
+pub(crate) use files::Files;
+
+use super::version::TableState;
+use crate::Result;
+
+/// Invariant: the staging table holds exactly the rows of the live drops, and `malformed` and `invalid` hold
+/// exactly their refusals.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Ledger {
+    /// The highest drop id given out. Ids are never used twice, and give the load order.
+    pub last_drop: i64,
+    /// Stored in pages. Only format version 1 has them here.
+    #[serde(
+        default,
+        skip_serializing,
+        rename = "paths",
+        deserialize_with = "paging::version_1"
+    )]
+    pub files: Files,
+    /// Changes whenever `files` does. Nil if there never were any.
+    #[serde(default)]
+    pub revision: Uuid,
+    /// Each distinct list of columns once, since thousands of drops share a few.
+    pub headers: Vec<Vec<String>>,
+    /// The source's types that every [`Typing`] and `invalid` were worked out under.
+    pub types: Fingerprint,
+    /// Quarantine files of records that could not be staged.
+    pub malformed: Vec<DataFile>,
+    /// Quarantine files of staged rows with a value that is not of its column's type.
+    pub invalid: Vec<DataFile>,
+    /// Of `staging.<source>` and of `source.<source>`, whose editions are the fingerprints of their content.
+    #[serde(default, skip_serializing_if = "History::is_empty")]
+    pub staged_history: History,
+    #[serde(default, skip_serializing_if = "History::is_empty")]
+    pub typed_history: History<Readings>,
+}
+
+impl Ledger {
+    pub fn of(staging: &Snapshot) -> Result<Arc<Self>> {
+        Ok(staging.paged_state()?.unwrap_or_default())
+    }
+
+    pub fn header_index(&mut self, columns: Vec<String>) -> usize {
+        self.headers
+            .iter()
+            .position(|known| *known == columns)
+            .unwrap_or_else(|| {
+                self.headers.push(columns);
+                self.headers.len() - 1
+            })
+    }
+
+    /// The content of `staging.<source>`.
+    pub fn staged_content(&self) -> Content {
+        Content {
+            basis: Fingerprint::default(),
+            slices: Slices::Drops(self.files.slices().clone()),
+        }
+    }
+
+    /// The content of `source.<source>`. A drop's notation follows from its bytes and the types, so needs no stamp.
+    pub fn typed_content(&self) -> Content {
+        let mut slices = self.files.slices().clone();
+        self.files.held().for_each(|drop| slices.set(drop, None));
+        Content {
+            basis: self.types,
+            slices: Slices::Drops(slices),
+        }
+    }
+}
+
+impl TableState for Ledger {
+    fn attachments(&self) -> impl Iterator<Item = &DataFile> {
+        let withdrawn = self.files.unusual().flat_map(|(_, entry)| &entry.withdrawn);
+        withdrawn
+            .flat_map(|kept| kept.rows.iter().chain(&kept.malformed))
+            .chain(&self.malformed)
+            .chain(&self.invalid)
+            .chain(self.staged_history.files())
+            .chain(self.typed_history.files())
+    }
+}
