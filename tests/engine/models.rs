@@ -114,7 +114,7 @@ fn a_change_of_meaning_rebuilds_from_staging_and_a_comment_does_not() {
 
     assert_eq!(
         why(&project.run(&["--full-refresh"]), "business.totals"),
-        "full: common.sales was rebuilt"
+        "full: a full refresh was asked for"
     );
     assert_eq!(
         why(&project.run_ok(), "business.totals"),

@@ -331,3 +331,42 @@ fn plan_refuses_with_the_file_the_line_and_a_way_to_write_it() {
         assert!(refusal.stderr.lines().count() <= 3, "{}", refusal.stderr);
     }
 }
+
+#[test]
+fn a_filter_over_a_grouping_of_stored_rows_splits_no_group() {
+    let rows = "kind,shop,x\na,ash,1\nb,elm,1\n";
+    let grouped = "SELECT * FROM (SELECT CAST(kind AS TEXT) AS kind, shop, median(x) AS middle, count(*) AS n FROM common.s GROUP BY 1, 2) WHERE kind = 'a'";
+    let project = project(
+        r#"x = "int""#,
+        rows,
+        &[("common.s", "SELECT kind, shop, x FROM source.s")],
+    );
+    let daily =
+        "SELECT partition_date, shop, sum(x) AS total FROM source.s WHERE kind = 'a' GROUP BY 1, 2";
+    project.write("business/daily.sql", daily);
+    for (name, x) in [
+        ("1/a", 2),
+        ("2/a", 3),
+        ("3/a", 4),
+        ("1/b", 5),
+        ("2/b", 6),
+        ("3/b", 7),
+        ("1/c", 8),
+    ] {
+        let path = format!("landing/s/partition_date=2024-01-0{name}.csv");
+        project
+            .write(&path, format!("kind,shop,x\na,ash,{x}\nb,elm,{x}\n"))
+            .run_ok();
+    }
+    assert_eq!(
+        lines(
+            &project,
+            "SELECT total FROM business.daily ORDER BY partition_date"
+        ),
+        ["15", "9", "11", "1"]
+    );
+    assert_eq!(
+        lines(&project, &format!("SELECT shop, n FROM ({grouped})")),
+        ["ash,8"]
+    );
+}

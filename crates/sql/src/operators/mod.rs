@@ -1,24 +1,30 @@
 //! Changes to physical plans.
 
+mod constants;
 pub(crate) mod doubles;
-mod padding;
 pub(crate) mod row_number;
 mod yielding;
 
 use std::sync::Arc;
 
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 pub(crate) fn rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
     let mut rules = PhysicalOptimizer::new().rules;
-    let join_selection = rules
-        .iter()
-        .position(|rule| rule.name() == JoinSelection::new().name());
-    rules.insert(
-        join_selection.map_or(0, |place| place + 1),
-        Arc::new(padding::ForgetPaddedConstants),
+    let mut add_after = |other: &str, rule: Arc<dyn PhysicalOptimizerRule + Send + Sync>| {
+        let place = rules.iter().position(|rule| rule.name() == other);
+        rules.insert(place.map_or(0, |place| place + 1), rule);
+    };
+    add_after(
+        JoinSelection::new().name(),
+        Arc::new(constants::ForgetPaddedConstants),
+    );
+    add_after(
+        FilterPushdown::new().name(),
+        Arc::new(constants::ForgetUnappliedFilters),
     );
     rules.push(Arc::new(yielding::YieldAfterJoins));
     rules

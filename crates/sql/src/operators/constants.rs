@@ -1,8 +1,7 @@
-//! Columns that an outer join or a subtotal fills with nulls.
+//! Columns that DataFusion wrongly takes for constants, as after `WHERE kind = 'a'`.
 //!
-//! DataFusion goes on taking such a column for a constant if it was one before, as after `WHERE kind = 'a'`. It
-//! then leaves out the sort that a window, a grouping or a `LIMIT` needs. The column is passed through a function of
-//! which it can assume nothing.
+//! It then leaves out the sort that a window, a grouping or a `LIMIT` needs. Such a column is passed through a function
+//! of which it can assume nothing.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -10,6 +9,8 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::datasource::physical_plan::FileScanConfig;
+use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::equivalence::EquivalenceClass;
 use datafusion::physical_expr::expressions::{Column, lit};
@@ -22,6 +23,8 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Physical
 
 use crate::functions::markers::{OPAQUE, VARYING};
 
+/// An outer join or a subtotal fills a column with nulls, whatever it was before.
+///
 /// Must come once the joins' sides are settled, and before any rule that relies on what is known of columns.
 #[derive(Debug)]
 pub(crate) struct ForgetPaddedConstants;
@@ -56,6 +59,39 @@ impl PhysicalOptimizerRule for ForgetPaddedConstants {
 
     fn name(&self) -> &str {
         "forget_padded_constants"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}
+
+/// A Parquet scan uses a filter only to skip row groups, and yet claims that all its rows meet it. That misleads whatever
+/// stands between the scan and the filter itself.
+///
+/// Must come right after filters are pushed into the scans.
+#[derive(Debug)]
+pub(crate) struct ForgetUnappliedFilters;
+
+impl PhysicalOptimizerRule for ForgetUnappliedFilters {
+    fn optimize(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        options: &ConfigOptions,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        plan.transform_up(|node| {
+            let files = (node.downcast_ref::<DataSourceExec>())
+                .and_then(|scan| scan.data_source().downcast_ref::<FileScanConfig>());
+            match files.and_then(|files| files.file_source().filter()) {
+                Some(_) => forgetting(node, |_| true, options),
+                None => Ok(Transformed::no(node)),
+            }
+        })
+        .data()
+    }
+
+    fn name(&self) -> &str {
+        "forget_unapplied_filters"
     }
 
     fn schema_check(&self) -> bool {
