@@ -14,6 +14,7 @@ import s3_meter
 from ageing import busy_day, large_ledger, one_more, one_more_on_s3
 from changes import shop_day, shop_shares, tpch
 from measure import interleaved, timed
+from snapshots import snapshots
 from workbench import MILLION, SMALL_FILE_ROWS, Bench
 
 PARIS_LISTINGS = 82_200  # 30 million calendar rows
@@ -130,6 +131,7 @@ PARTS = {
         shop_day,
         shop_shares,
         tpch,
+        snapshots,
         small_files,
         s3_requests,
         one_more,

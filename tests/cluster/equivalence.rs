@@ -161,6 +161,11 @@ fn airbnb_paris() {
 
 #[test]
 #[ignore = "needs S3 and lakewright-cluster"]
+fn shop() {
+    check("shop");
+}
+
+#[test]
 fn turismo_cyl() {
     check("turismo-cyl");
 }

@@ -18,6 +18,7 @@ mod store;
 mod strategies;
 mod upgrade;
 mod verify;
+mod versions;
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;

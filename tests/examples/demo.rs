@@ -33,10 +33,21 @@ fn turismo_cyl() {
 }
 
 #[test]
+fn shop() {
+    check("shop");
+}
+
+#[test]
 fn every_new_project_runs_on_its_empty_landing_zone() {
     let blank = TestProject::empty();
     Outcome::of(lakewright().arg("init").arg(blank.root())).success();
-    let examples = ["nyc-taxi", "airbnb-santiago", "airbnb-paris", "turismo-cyl"];
+    let examples = [
+        "nyc-taxi",
+        "airbnb-santiago",
+        "airbnb-paris",
+        "turismo-cyl",
+        "shop",
+    ];
     for project in examples
         .map(TestProject::example)
         .into_iter()

@@ -1,10 +1,11 @@
-//! The four examples: on rows small enough to work out by hand, on the demo's data, and on real data.
+//! The examples: on rows small enough to work out by hand, on the demo's data, and on real data.
 
 mod demo;
 mod paris;
 mod profile;
 mod real_data;
 mod santiago;
+mod shop;
 mod taxi;
 mod turismo;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch, UInt32Array};
-use arrow::compute::take_record_batch;
+use arrow::compute::{filter_record_batch, take_record_batch};
 use arrow::datatypes::{Date32Type, Int64Type, Schema, SchemaRef};
 use chrono::{Datelike, NaiveDate};
 use object_store::buffered::BufWriter;
@@ -28,13 +28,17 @@ const SHARED_FILE_ROWS: u64 = 100_000;
 const IDLE_BATCHES: u64 = 16;
 const WORTH_ENDING_BYTES: usize = 1 << 20;
 
+/// A date, and the value of the flag.
+type Part = (Option<NaiveDate>, bool);
+
 pub struct TableWriter {
     draft: Draft,
     folder: Path,
     schema: SchemaRef,
     /// `schema` without its partition column.
     file_schema: SchemaRef,
-    open: BTreeMap<Option<NaiveDate>, OpenFile>,
+    flag: Option<&'static str>,
+    open: BTreeMap<Part, OpenFile>,
     closed: Vec<DataFile>,
     /// At most the last of `closed`.
     uploading: JoinSet<std::io::Result<()>>,
@@ -70,6 +74,7 @@ impl TableWriter {
             folder,
             schema,
             file_schema,
+            flag: None,
             open: BTreeMap::new(),
             closed: Vec::new(),
             uploading: JoinSet::new(),
@@ -100,6 +105,14 @@ impl TableWriter {
         }
     }
 
+    /// Keeps the rows in which this boolean column is true in files of their own, if there is such a column.
+    pub fn parting_by(self, flag: &'static str) -> Self {
+        Self {
+            flag: Some(flag),
+            ..self
+        }
+    }
+
     fn is_partitioned(&self) -> bool {
         self.file_schema.fields().len() < self.schema.fields().len()
     }
@@ -124,8 +137,10 @@ impl TableWriter {
             false => vec![(None, batch)],
         };
         for (date, rows) in partitions {
-            self.write_partition(date, &conform(&rows, &self.file_schema)?, &mut observer)
-                .await?;
+            for (flag, rows) in split_by_flag(conform(&rows, &self.file_schema)?, self.flag)? {
+                self.write_partition((date, flag), &rows, &mut observer)
+                    .await?;
+            }
         }
         while let Some(idle) = self.idle_file() {
             self.close(idle).await?;
@@ -134,9 +149,9 @@ impl TableWriter {
     }
 
     pub async fn finish(mut self) -> Result<Vec<DataFile>> {
-        let dates: Vec<_> = self.open.keys().copied().collect();
-        for date in dates {
-            self.close(date).await?;
+        let parts: Vec<_> = self.open.keys().copied().collect();
+        for part in parts {
+            self.close(part).await?;
         }
         self.finish_upload().await?;
         Ok(self.closed)
@@ -144,7 +159,7 @@ impl TableWriter {
 
     async fn write_partition(
         &mut self,
-        date: Option<NaiveDate>,
+        part: Part,
         rows: &RecordBatch,
         observer: &mut Option<Observer<'_>>,
     ) -> Result<()> {
@@ -163,13 +178,13 @@ impl TableWriter {
                 || file.rows >= self.file_rows
                 || (file.rows >= self.shared_file_rows && starts_new_drop(file))
         };
-        if self.open.get(&date).is_some_and(is_full) {
-            self.close(date).await?;
+        if self.open.get(&part).is_some_and(is_full) {
+            self.close(part).await?;
         }
 
-        let mut file = match self.open.remove(&date) {
+        let mut file = match self.open.remove(&part) {
             Some(file) => file,
-            None => self.create(date)?,
+            None => self.create(part.0)?,
         };
         if let Some(bytes) = file.encoder.write(rows, observer)? {
             file.upload
@@ -179,7 +194,7 @@ impl TableWriter {
         }
         file.rows += rows.num_rows() as u64;
         (file.last_drop, file.last_batch) = (last_drop.copied(), self.batches);
-        self.open.insert(date, file);
+        self.open.insert(part, file);
 
         while let Some(largest) = self.largest_if_over_budget() {
             self.close(largest).await?;
@@ -187,17 +202,17 @@ impl TableWriter {
         Ok(())
     }
 
-    fn idle_file(&self) -> Option<Option<NaiveDate>> {
+    fn idle_file(&self) -> Option<Part> {
         let is_idle = |file: &OpenFile| {
             self.batches - file.last_batch == IDLE_BATCHES
                 && file.held_bytes() >= WORTH_ENDING_BYTES
         };
         self.open
             .iter()
-            .find_map(|(date, file)| is_idle(file).then_some(*date))
+            .find_map(|(part, file)| is_idle(file).then_some(*part))
     }
 
-    fn largest_if_over_budget(&self) -> Option<Option<NaiveDate>> {
+    fn largest_if_over_budget(&self) -> Option<Part> {
         let (largest, _) = self.open.iter().max_by_key(|(_, file)| file.held_bytes())?;
         let held: usize = self.open.values().map(OpenFile::held_bytes).sum();
         (held > BUFFERED_BYTES).then_some(*largest)
@@ -228,8 +243,8 @@ impl TableWriter {
         })
     }
 
-    async fn close(&mut self, date: Option<NaiveDate>) -> Result<()> {
-        let Some(mut file) = self.open.remove(&date) else {
+    async fn close(&mut self, part: Part) -> Result<()> {
+        let Some(mut file) = self.open.remove(&part) else {
             return Ok(());
         };
         let (bytes, footer) = file.encoder.finish()?;
@@ -245,7 +260,7 @@ impl TableWriter {
             path: file.path.into(),
             bytes: file.encoder.length() as u64,
             rows: file.rows,
-            partition_date: date,
+            partition_date: part.0,
             drops: statistics::drop_range(&statistics),
             statistics: Some(statistics),
         });
@@ -264,6 +279,19 @@ impl TableWriter {
     fn fault(&self, cause: impl std::fmt::Display) -> Error {
         self.draft.lake().store().fault(cause)
     }
+}
+
+fn split_by_flag(rows: RecordBatch, flag: Option<&str>) -> Result<Vec<(bool, RecordBatch)>> {
+    let Some(flags) = flag.and_then(|flag| rows.column_by_name(flag)?.as_boolean_opt()) else {
+        return Ok(vec![(false, rows)]);
+    };
+    let part = |side: bool| {
+        let own = flags.iter().map(|flag| Some((flag == Some(true)) == side));
+        Ok::<_, Error>((side, filter_record_batch(&rows, &own.collect())?))
+    };
+    let mut parts = vec![part(false)?, part(true)?];
+    parts.retain(|(_, rows)| rows.num_rows() > 0);
+    Ok(parts)
 }
 
 fn split_by_date(batch: &RecordBatch) -> Result<Vec<(Option<NaiveDate>, RecordBatch)>> {

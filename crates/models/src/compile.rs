@@ -23,11 +23,12 @@ use crate::analysis::traits::Traits;
 use crate::changes::{Tracer, null_of, with_values};
 use crate::fingerprint::Fingerprint;
 use crate::names::unasked;
-use crate::output::output;
+use crate::output::{check_named_columns, output};
 use crate::parse::Parsed;
 use crate::rules::Rules;
+use crate::snapshots::{self, Dated, EVENTS, Snapshots};
 use crate::state::{ModelState, PartialsBy};
-use crate::{Error, Result};
+use crate::{Error, Result, versions};
 
 pub struct Compiled {
     pub table: TableName,
@@ -40,6 +41,8 @@ pub struct Compiled {
     pub rules: Arc<Rules>,
     /// Something in the SQL that is valid, but unlikely to be meant.
     pub notice: Option<String>,
+    /// If set, `plan` and `rules` give the rows of a snapshot, and this has the rest.
+    pub snapshots: Option<Box<Snapshots>>,
     pub(crate) method: Method,
     /// Set exactly when the method is partial aggregates.
     pub(crate) partials: Option<Partials>,
@@ -101,6 +104,9 @@ impl Compiled {
     pub(crate) fn file_rows(&self, input_rows: u64) -> Option<u64> {
         const FILES: u64 = 128;
         const FEWEST_ROWS: u64 = 1 << 16;
+        if self.snapshots.is_some() {
+            return Some(2 * FEWEST_ROWS);
+        }
         let is_joined = self.inputs.iter().any(|input| !self.method.follows(input));
         (is_joined && self.key(&self.inputs).is_ok()).then(|| (input_rows / FILES).max(FEWEST_ROWS))
     }
@@ -161,6 +167,7 @@ impl Partials {
 pub struct Compiler {
     session: SessionContext,
     traits: HashMap<String, Traits>,
+    dated: BTreeMap<String, Dated>,
 }
 
 impl Compiler {
@@ -168,6 +175,7 @@ impl Compiler {
         Self {
             session,
             traits: HashMap::new(),
+            dated: BTreeMap::new(),
         }
     }
 
@@ -183,7 +191,7 @@ impl Compiler {
     }
 
     pub async fn compile(&mut self, parsed: &Parsed) -> Result<Compiled> {
-        let (compiled, traits) = self.plan(parsed).await.map_err(|mut error| {
+        let (compiled, traits, by_date) = self.plan(parsed).await.map_err(|mut error| {
             if let Error::Refused(refusal) = &mut error
                 && refusal.message.contains("No field named")
                 && parsed.inputs.iter().any(|input| input.starts_with("source."))
@@ -193,10 +201,14 @@ impl Compiler {
             error.in_model(&parsed.model)
         })?;
         self.declare(parsed.table.to_string(), compiled.schema.clone(), traits)?;
+        self.dated.insert(
+            parsed.table.to_string(),
+            (compiled.optimized.clone(), by_date),
+        );
         Ok(compiled)
     }
 
-    async fn plan(&self, parsed: &Parsed) -> Result<(Compiled, Traits)> {
+    async fn plan(&self, parsed: &Parsed) -> Result<(Compiled, Traits, BTreeSet<String>)> {
         let session = self.session.state();
         let traits = |table: &str| self.traits.get(table).copied().unwrap_or_default();
         let written = sql::plan(&session, parsed.statement.clone(), unasked).await?;
@@ -212,11 +224,21 @@ impl Compiler {
             .as_ref()
             .and_then(|carried| carried.row_by_row_over.clone());
         // A ranking or a top ten in `business` is read by people, and has only the columns that its author chose.
-        let has_lineage =
-            carried.is_some() && (row_by_row_over.is_some() || parsed.table.layer == Layer::Common);
+        let settings = &parsed.model.versioning;
+        let spans_dates = settings.history || settings.snapshots;
+        let has_lineage = carried.is_some()
+            && (row_by_row_over.is_some() || parsed.table.layer == Layer::Common || spans_dates);
         let one_per_line = carried.as_ref().is_some_and(|carried| carried.one_per_line);
-        let (rows, schema) = output(&written, carried, has_lineage, &parsed.model)?;
-        let (rules, plan) = Rules::plan(parsed, &schema, rows, one_per_line, &session)?;
+        let (rows, columns) = output(&written, carried, has_lineage, &parsed.model)?;
+        let has_lineage = has_lineage && !spans_dates;
+        let schema = versions::table_schema(&parsed.model, &columns, &rows)?;
+        check_named_columns(&parsed.model, &columns, &schema)?;
+        let kept = if settings.snapshots {
+            &columns
+        } else {
+            &schema
+        };
+        let (rules, plan) = Rules::plan(parsed, &columns, kept, rows, one_per_line, &session)?;
         let plan = coerced(plan, &session)?;
 
         let dated = parsed
@@ -227,16 +249,18 @@ impl Compiler {
             .collect();
         let optimized = sql::rehearse(&session, &plan).await?;
         let mut by_date = tables_read_by_date(&optimized, dated)?;
-        if lakewright_lake::partition_index(&schema).is_none() {
+        if lakewright_lake::partition_index(kept).is_none() {
             by_date.clear();
         }
+        let read_by_date = by_date.clone();
         let has_unique_key = !parsed.model.unique_key.is_empty();
         let can_drive = |table: &String| {
             traits(table).by_drop && sql::scans_of(&plan, table).is_ok_and(|scans| scans == 1)
         };
         let mut partials = None;
         let volatile = sql::volatile_function(&parsed.statement, &session)
-            .or_else(|| sql::volatile_function(&parsed.checks, &session));
+            .or_else(|| sql::volatile_function(&parsed.checks, &session))
+            .or_else(|| sql::volatile_function(&parsed.delete_when, &session));
         let method = if let Some(function) = volatile {
             Method::Volatile { function }
         } else if let Some(driver) =
@@ -251,6 +275,7 @@ impl Compiler {
                 driver,
             }
         } else if by_date.len() <= 1
+            && !settings.snapshots
             && let Some(split) = partials::split_by_first_table(&plan, &traits)?
                 .filter(|split| can_drive(&split.driver))
         {
@@ -275,7 +300,7 @@ impl Compiler {
             revision: sql::REVISION,
             sql: parsed.sql,
             variables: parsed.variables.clone(),
-            rules: Fingerprint::of(&(checks, unique_key, not_null)),
+            rules: Fingerprint::of(&(checks, unique_key, not_null, settings)),
             columns: Fingerprint::of(&schema),
             method: Fingerprint::of(&(&method, partials.as_ref().map(|partials| &partials.schema))),
         };
@@ -283,31 +308,85 @@ impl Compiler {
             has_lineage,
             one_per_line,
             by_drop: matches!(method, Method::PerDrop { .. }),
-            by_date: method.keeps_dates_apart(),
+            by_date: method.keeps_dates_apart() && !settings.snapshots,
         };
         let notice = distinct_over_lines(&written)?.then(|| {
             format!("{}: DISTINCT or UNION sees `{LINE}`, so it finds no two rows equal. List the columns, or use unique_key", parsed.model.file)
         });
         let (table, inputs, rules) = (parsed.table.clone(), parsed.inputs.clone(), Arc::new(rules));
-        Ok((
-            Compiled {
-                table,
-                schema,
-                inputs,
-                plan,
-                optimized,
-                rules,
-                notice,
-                method,
-                partials,
-                definition,
-                has_lineage,
-                traits: (parsed.inputs.iter())
-                    .map(|input| (input.clone(), traits(input)))
-                    .collect(),
-            },
-            offered,
-        ))
+        let mut compiled = Compiled {
+            table,
+            schema,
+            inputs,
+            plan,
+            optimized,
+            rules,
+            notice,
+            snapshots: None,
+            method,
+            partials,
+            definition,
+            has_lineage,
+            traits: (parsed.inputs.iter())
+                .map(|input| (input.clone(), traits(input)))
+                .collect(),
+        };
+        if settings.snapshots {
+            self.add_snapshots(parsed, &columns, &mut compiled).await?;
+        }
+        Ok((compiled, offered, read_by_date))
+    }
+
+    async fn add_snapshots(
+        &self,
+        parsed: &Parsed,
+        columns: &SchemaRef,
+        model: &mut Compiled,
+    ) -> Result<()> {
+        let Method::PerPartition { by_date } = &mut model.method else {
+            return Err(Error::Failed(
+                "snapshots needs rows that depend only on their own `partition_date`. Read a source, or a model that keeps \
+                 dates apart, put `partition_date` in each grouping and window, and do without now() and random()"
+                    .into(),
+            ));
+        };
+        let (key, session) = (parsed.model.unique_key.clone(), self.session.state());
+        let origins = snapshots::trace_origins(
+            &(model.optimized.clone(), by_date.clone()),
+            &key,
+            &self.dated,
+        );
+        // What they refuse bears on the table as their rows do.
+        by_date.extend(origins.keys().cloned());
+        model.inputs.extend(origins.keys().cloned());
+
+        let events = snapshots::events_schema(columns);
+        let plan = coerced(
+            snapshots::plan_over_events(parsed, &events, &model.schema, &session)?,
+            &session,
+        )?;
+        let table = Compiled {
+            table: model.table.clone(),
+            schema: model.schema.clone(),
+            inputs: [EVENTS.into()].into(),
+            optimized: sql::rehearse(&session, &plan).await?,
+            plan,
+            rules: Arc::new(Rules::of_versions(model.table.to_string(), &model.schema)),
+            notice: None,
+            snapshots: None,
+            method: Method::Unsliced,
+            partials: None,
+            definition: model.definition.clone(),
+            has_lineage: false,
+            traits: HashMap::new(),
+        };
+        model.snapshots = Some(Box::new(Snapshots {
+            events,
+            key,
+            origins,
+            table,
+        }));
+        Ok(())
     }
 }
 

@@ -32,7 +32,11 @@ impl Error {
 
     /// A check is in the settings, so a line within it would mislead.
     pub(crate) fn in_check(self, name: &str) -> Self {
-        Self::Failed(format!("check `{name}`: {self}"))
+        self.in_setting(&format!("check `{name}`"))
+    }
+
+    pub(crate) fn in_setting(self, setting: &str) -> Self {
+        Self::Failed(format!("{setting}: {self}"))
     }
 }
 

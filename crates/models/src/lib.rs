@@ -17,10 +17,12 @@ mod paging;
 mod parse;
 mod refusal;
 mod rules;
+mod snapshots;
 mod state;
 mod strategy;
 #[cfg(test)]
 mod tests;
+mod versions;
 mod work;
 
 pub use analysis::partials::{Partials, STATES};
@@ -32,6 +34,8 @@ pub use history::{Editions, History, OnlyDrops, Step};
 pub use parse::{Parsed, ParsedModels};
 pub use refusal::{Refused, records};
 pub use rules::{Rules, Sorted};
+pub use snapshots::{EVENTS, Event, Origin, Snapshots};
 pub use state::{Change, ModelState, PartialsBy};
 pub use strategy::{Decision, Input, NO_INPUT_CHANGED, Occasion, Stored, decide};
+pub use versions::IS_CURRENT;
 pub use work::{Part, Replaced, Work};

@@ -74,29 +74,24 @@ pub(crate) fn output(
     });
     let schema = storable(&Schema::new(fields.collect::<Vec<_>>()))
         .map_err(|error| Refusal::new(error.to_string()))?;
-    check_named_columns(model, &schema)?;
     Ok((plan, schema))
 }
 
-fn check_named_columns(model: &Model, schema: &Schema) -> Result<()> {
-    let named = (model
-        .unique_key
-        .iter()
-        .map(|column| ("unique_key", column.as_str())))
-    .chain(
-        model
-            .not_null
+/// `rows` has the columns that the SQL gives, and `table` those that are stored.
+pub(crate) fn check_named_columns(model: &Model, rows: &Schema, table: &Schema) -> Result<()> {
+    let of_rows = [
+        ("unique_key", &model.unique_key),
+        ("not_null", &model.not_null),
+        ("track", &model.versioning.track),
+    ];
+    let of_rows = (of_rows.into_iter()).flat_map(|(setting, columns)| {
+        columns
             .iter()
-            .map(|column| ("not_null", column.as_str())),
-    )
-    .chain(
-        model
-            .charts
-            .iter()
-            .flat_map(|chart| chart.columns())
-            .map(|column| ("a chart", column)),
-    );
-    for (setting, column) in named {
+            .map(move |column| (setting, column.as_str(), rows))
+    });
+    let charted = model.charts.iter().flat_map(|chart| chart.columns());
+    for (setting, column, schema) in of_rows.chain(charted.map(|column| ("a chart", column, table)))
+    {
         if schema.index_of(column).is_err() {
             let known = schema.fields().iter().map(|field| field.name().clone());
             return Err(Error::Failed(format!(

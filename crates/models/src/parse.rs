@@ -29,6 +29,7 @@ pub struct Parsed {
     /// With the variables' values in place, as in `checks`.
     pub(crate) statement: ast::Statement,
     pub(crate) checks: Vec<ast::Expr>,
+    pub(crate) delete_when: Option<ast::Expr>,
     /// Of its tokens rather than its text, so that editing a comment or the layout rebuilds nothing.
     pub(crate) sql: Fingerprint,
     pub(crate) variables: BTreeMap<String, Fingerprint>,
@@ -142,7 +143,16 @@ fn parse(
         checks.push(expression);
     }
 
-    let reads_the_date = sql::bind_date(&mut statement, today) | sql::bind_date(&mut checks, today);
+    let mut delete_when = None;
+    if let Some(condition) = &model.versioning.delete_when {
+        let in_setting = |refusal| Error::Refused(refusal).in_setting("delete_when");
+        let expression = delete_when.insert(sql::parse_expression(condition).map_err(in_setting)?);
+        (sql::bind_values(expression, &mut value_of).map_err(undeclared)).map_err(in_setting)?;
+    }
+
+    let reads_the_date = sql::bind_date(&mut statement, today)
+        | sql::bind_date(&mut checks, today)
+        | sql::bind_date(&mut delete_when, today);
     let today = reads_the_date.then_some(today);
     variables.extend(today.map(|today| (TODAY.to_owned(), Fingerprint::of(&today))));
 
@@ -164,6 +174,7 @@ fn parse(
         depth: 1,
         statement,
         checks,
+        delete_when,
         sql,
         variables,
         today,

@@ -7,28 +7,32 @@ use arrow::array::{
 };
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::{cast, filter_record_batch};
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::SessionState;
-use datafusion::functions_window::expr_fn::row_number;
-use datafusion::logical_expr::{ExprFunctionExt, ExprSchemable, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{ExprSchemable, LogicalPlan};
 use datafusion::prelude::{Expr, ident, lit};
 use lakewright_lake::{DROP, LINE, PARTITION_DATE, SOURCE_FILE, conform, is_lineage};
-use lakewright_project::Otherwise;
+use lakewright_project::{Otherwise, Versioning};
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::lineage::{columns, hidden, project};
 use crate::parse::Parsed;
 use crate::refusal::{Refused, records};
+use crate::versions::{self, named, shown, superseded};
 use crate::{Error, Result};
 
-/// In the order in which they apply: the checks, then `not_null`, then `unique_key`.
+/// In the order in which they apply: the checks, then `not_null`, then `latest_by` or `unique_key`.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Rules {
     table: String,
+    /// The columns of the rows that it keeps, and those of a refusal's record.
     schema: SchemaRef,
+    recorded: SchemaRef,
     list: Vec<Rule>,
-    has_unique_key: bool,
+    ranks_last: bool,
+    /// Whether the plan says of each row if it is [`shown`].
+    has_versions: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -45,6 +49,7 @@ pub struct Sorted {
     pub refused: Option<RecordBatch>,
     /// For each rule, the kept rows that broke it.
     pub warned: Vec<u64>,
+    pub superseded: u64,
 }
 
 fn verdict(rule: usize) -> String {
@@ -52,19 +57,38 @@ fn verdict(rule: usize) -> String {
 }
 
 impl Rules {
-    /// Adds the verdict columns to `rows`, which has the columns of `schema` and any hidden lineage.
+    /// Those of a plan that has applied every setting but for the rules, of which it has none.
+    pub(crate) fn of_versions(table: String, schema: &SchemaRef) -> Self {
+        Self {
+            table,
+            schema: schema.clone(),
+            recorded: schema.clone(),
+            list: Vec::new(),
+            ranks_last: false,
+            has_versions: true,
+        }
+    }
+
+    /// Adds the verdict columns to `rows`, which has the columns of `schema` and any hidden lineage. The plan then starts
+    /// with those of `kept`. For snapshots it only settles each date's rows, and leaves the rest to their events.
     pub(crate) fn plan(
         parsed: &Parsed,
         schema: &SchemaRef,
+        kept: &SchemaRef,
         rows: LogicalPlan,
         one_per_line: bool,
         session: &SessionState,
     ) -> Result<(Self, LogicalPlan)> {
+        let (key, settings) = (&parsed.model.unique_key, &parsed.model.versioning);
+        let values = schema
+            .fields()
+            .iter()
+            .filter(|field| !is_lineage(field.name()));
+        let values = values.map(|field| field.as_ref().clone().with_nullable(true));
         let mut rules = Self {
-            table: parsed.table.to_string(),
-            schema: schema.clone(),
-            list: Vec::new(),
-            has_unique_key: !parsed.model.unique_key.is_empty(),
+            recorded: Arc::new(Schema::new(Vec::from_iter(values))),
+            has_versions: *settings != Versioning::default(),
+            ..Self::of_versions(parsed.table.to_string(), kept)
         };
         let visible = project(
             Vec::new(),
@@ -82,41 +106,100 @@ impl Rules {
                 holds,
             ));
         }
+        let deletes = deletion(parsed, &visible, session)?;
         for column in &parsed.model.not_null {
+            // A row that deletes its key is not stored, and often has nothing but that key.
+            let is_excused = if key.contains(column) {
+                lit(false)
+            } else {
+                deletes.clone()
+            };
             let message = format!("`{column}` may not be null");
             verdicts.push(rules.add(
                 &format!("not_null:{column}"),
                 Otherwise::Quarantine,
                 message,
-                ident(column).is_not_null(),
+                ident(column).is_not_null().or(is_excused),
             ));
         }
-        let mut plan = project(columns(rows.schema()), verdicts, rows)?;
-
-        let key = &parsed.model.unique_key;
-        if !key.is_empty() {
-            // A refused row must not displace a good one, so the refused are ranked apart.
-            let group = key.iter().map(ident).chain(rules.passes_all()).collect();
-            let rank = row_number()
-                .partition_by(group)
-                .order_by(newest_first(&plan, schema, one_per_line))
-                .build()?;
-            let before = columns(plan.schema());
-            plan = LogicalPlanBuilder::from(plan)
-                .window([rank.alias(hidden("rank"))])?
-                .build()?;
-            let message = format!("a newer row has the same {}", key.join(", "));
-            plan = project(
-                before,
-                [rules.add(
-                    "unique_key",
-                    Otherwise::Quarantine,
-                    message,
-                    ident(hidden("rank")).eq(lit(1_u64)),
-                )],
-                plan,
-            )?;
+        let mut order = Vec::new();
+        let undated = (settings.history && !settings.snapshots && settings.latest_by.is_empty())
+            .then_some(("history", settings.clock()));
+        for (setting, column) in (settings
+            .latest_by
+            .iter()
+            .map(|column| ("latest_by", column.as_str())))
+        .chain(undated)
+        {
+            let (value, message) = (
+                named(setting, column, &rows)?,
+                format!("`{column}` is null, so the row has no place among its key's versions"),
+            );
+            order.push(value.clone().sort(false, false));
+            verdicts.push(rules.add(
+                &format!("{setting}:{column}"),
+                Otherwise::Quarantine,
+                message,
+                value.is_not_null(),
+            ));
         }
+        let plan = project(columns(rows.schema()), verdicts, rows)?;
+        if key.is_empty() {
+            return Ok((rules, plan));
+        }
+
+        // A refused row must not displace a good one, so the refused are ranked apart.
+        let period = match settings {
+            Versioning {
+                snapshots: true, ..
+            } => Some(named("snapshots", PARTITION_DATE, &plan)?),
+            Versioning { history: true, .. } => Some(named("history", settings.clock(), &plan)?),
+            _ => None,
+        };
+        let message = format!(
+            "a newer row has the same {}{}",
+            key.join(", "),
+            if period.is_some() { " and date" } else { "" }
+        );
+        let passes = rules.passes_rules();
+        let group: Vec<_> = key
+            .iter()
+            .map(ident)
+            .chain(period)
+            .chain(passes.clone())
+            .collect();
+        order.extend(newest_first(&plan, schema, one_per_line));
+        let lineage = columns(plan.schema()).split_off(schema.fields().len());
+        let (mut plan, is_first) = versions::ranked(plan, &group, &order)?;
+        if settings.latest_by.is_empty() {
+            let verdict = rules.add(
+                "unique_key",
+                Otherwise::Quarantine,
+                message,
+                is_first.clone(),
+            );
+            plan = project(columns(plan.schema()), [verdict], plan)?;
+        }
+        rules.ranks_last =
+            !rules.has_versions || !(settings.latest_by.is_empty() || settings.history);
+        plan = match settings {
+            _ if !rules.has_versions => plan,
+            Versioning {
+                snapshots: true, ..
+            } => versions::latest(plan, is_first, lit(false))?,
+            Versioning { history: true, .. } => {
+                let is_event = passes.into_iter().fold(is_first, Expr::and);
+                versions::history(&parsed.model, schema, plan, is_event, deletes)?
+            }
+            _ => versions::latest(plan, is_first, deletes)?,
+        };
+        let added: Vec<_> = (0..rules.list.len())
+            .map(verdict)
+            .chain([shown(), superseded()])
+            .collect();
+        let is_wanted =
+            |name: &str| added.iter().any(|added| added == name) || lineage.contains(&ident(name));
+        let plan = versions::arranged(plan, kept, is_wanted)?;
         Ok((rules, plan))
     }
 
@@ -138,12 +221,21 @@ impl Rules {
         (self.list.iter()).any(|rule| rule.otherwise == Otherwise::Quarantine)
     }
 
-    pub fn has_unique_key(&self) -> bool {
-        self.has_unique_key
+    /// Whether the plan ends in a ranking that takes no row out of the quarantine without putting it in the table.
+    pub fn ranks_last(&self) -> bool {
+        self.ranks_last
     }
 
-    /// True of the rows that no rule refuses. None if no rule can.
+    /// True of the rows that the table has. None if it has all.
     pub fn passes_all(&self) -> Option<Expr> {
+        let is_shown = self.has_versions.then(|| ident(shown()));
+        self.passes_rules()
+            .into_iter()
+            .chain(is_shown)
+            .reduce(Expr::and)
+    }
+
+    fn passes_rules(&self) -> Option<Expr> {
         let binding = self
             .list
             .iter()
@@ -156,13 +248,14 @@ impl Rules {
 
     /// Each row answers to the first rule that it breaks, `warn` rules aside. Null breaks a rule.
     pub fn sort(&self, batch: &RecordBatch) -> Result<Sorted> {
-        let broken = |rule: usize| {
-            let holds = batch[verdict(rule).as_str()].as_boolean();
-            !&holds.nulls().map_or_else(
+        let holding = |column: String| {
+            let holds = batch[column.as_str()].as_boolean();
+            holds.nulls().map_or_else(
                 || holds.values().clone(),
                 |known| holds.values() & known.inner(),
             )
         };
+        let broken = |rule: usize| !&holding(verdict(rule));
         let mut kept = BooleanBuffer::new_set(batch.num_rows());
         let mut refusals = Vec::new();
         for (index, rule) in self
@@ -181,6 +274,11 @@ impl Rules {
             refusals.extend(refused.set_indices().map(|row| (row, rule)));
             kept = &kept & &!&refused;
         }
+        let (is_refused, mut older) = (BooleanArray::from(!&kept), 0);
+        if self.has_versions {
+            older = (&kept & &holding(superseded())).count_set_bits() as u64;
+            kept = &kept & &holding(shown());
+        }
         let warned = |(index, rule): (usize, &Rule)| match rule.otherwise {
             Otherwise::Warn => (&kept & &broken(index)).count_set_bits() as u64,
             _ => 0,
@@ -188,23 +286,18 @@ impl Rules {
         let warned = self.list.iter().enumerate().map(warned).collect();
 
         let output = batch.project(&(0..self.schema.fields().len()).collect::<Vec<_>>())?;
-        if refusals.is_empty() {
-            return Ok(Sorted {
-                kept: output,
-                refused: None,
-                warned,
-            });
+        let mut refused = None;
+        if !refusals.is_empty() {
+            refusals.sort_by_key(|(row, _)| *row);
+            let rules: Vec<_> = refusals.into_iter().map(|(_, rule)| rule).collect();
+            let rows = filter_record_batch(batch, &is_refused)?;
+            refused = Some(self.refused(&rows, &rules)?.into_batch(&self.table)?);
         }
-        refusals.sort_by_key(|(row, _)| *row);
-        let rules: Vec<_> = refusals.into_iter().map(|(_, rule)| rule).collect();
-        let refused = self.refused(
-            &filter_record_batch(batch, &BooleanArray::from(!&kept))?,
-            &rules,
-        )?;
         Ok(Sorted {
             kept: filter_record_batch(&output, &kept.into())?,
-            refused: Some(refused.into_batch(&self.table)?),
+            refused,
             warned,
+            superseded: older,
         })
     }
 
@@ -217,22 +310,12 @@ impl Rules {
                 },
             )
         };
-        let values = self
-            .schema
-            .fields()
-            .iter()
-            .filter(|field| !is_lineage(field.name()));
-        let values = arrow::datatypes::Schema::new(
-            values
-                .map(|field| field.as_ref().clone().with_nullable(true))
-                .collect::<Vec<_>>(),
-        );
         Ok(Refused {
             source_file: origin([&hidden(SOURCE_FILE), SOURCE_FILE], DataType::Utf8)?,
             line: origin([&hidden(LINE), LINE], DataType::Int64)?,
             rule: StringArray::from_iter_values(rules.iter().map(|rule| &rule.name)),
             message: StringArray::from_iter_values(rules.iter().map(|rule| &rule.message)),
-            record: records(&conform(rows, &Arc::new(values))?, true)?,
+            record: records(&conform(rows, &self.recorded)?, true)?,
             // The row's own date first: it is by that date that the refusal will be replaced.
             partition_date: origin([PARTITION_DATE, &hidden(PARTITION_DATE)], DataType::Date32)?,
             drop: origin([&hidden(DROP), DROP], DataType::Int64)?,
@@ -265,6 +348,19 @@ impl Rules {
             rule.name, rule.message
         )))
     }
+}
+
+/// True of a row that deletes its key.
+pub(crate) fn deletion(
+    parsed: &Parsed,
+    rows: &LogicalPlan,
+    session: &SessionState,
+) -> Result<Expr> {
+    let Some(sql) = &parsed.delete_when else {
+        return Ok(lit(false));
+    };
+    let holds = condition(sql, rows, session).map_err(|error| error.in_setting("delete_when"))?;
+    Ok(holds.is_true())
 }
 
 fn condition(

@@ -24,7 +24,7 @@ pub struct ModelState {
     pub rows: u64,
     /// Files of `system.quarantine` with the rows that the rules refused.
     pub refused: Vec<DataFile>,
-    /// Files of partial aggregates, in the table's private folder.
+    /// Files of partial aggregates, or of the events of snapshots, in the table's private folder.
     pub partials: Vec<DataFile>,
     /// For some of those by their path, a file with the same states added up over their drops.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]

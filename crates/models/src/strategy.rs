@@ -36,6 +36,8 @@ pub struct Input<'a> {
     pub edition: Fingerprint,
     /// The editions that its history reaches back to.
     pub history: &'a [Fingerprint],
+    /// Of a source, the dates that have a file which was rejected or held.
+    pub incomplete: &'a [NaiveDate],
 }
 
 #[derive(Clone, Copy)]
@@ -119,6 +121,16 @@ fn wanted_state<'a>(
     let dates_of = |tables: &BTreeSet<String>, except: Option<&String>| {
         let mut stamps = BTreeMap::<NaiveDate, Vec<_>>::new();
         for name in tables.iter().filter(|name| Some(*name) != except) {
+            for date in inputs[name]
+                .incomplete
+                .iter()
+                .filter(|_| model.snapshots.is_some())
+            {
+                stamps
+                    .entry(*date)
+                    .or_default()
+                    .push((name.clone(), Fingerprint::default()));
+            }
             for (date, stamp) in inputs[name].content.slices.dates() {
                 stamps
                     .entry(*date)
@@ -257,13 +269,18 @@ fn changed_inputs<'a>(
         pairs.filter(|(_, then, now)| then.is_none_or(|then| then.edition != now.edition));
     let changed: Vec<_> = changed.collect();
     let has_same_basis = before.basis() == after.basis();
-    if changed.is_empty() || (has_same_basis && before.slices == after.slices) {
+    // A refused row or a rejected file changes what a snapshot deletes, and no edition.
+    let has_same_rows = changed.is_empty() && model.snapshots.is_none();
+    if has_same_rows || (has_same_basis && before.slices == after.slices) {
         return (Work::Nothing, Strategy::Unchanged, NO_INPUT_CHANGED.into());
     }
     if has_same_basis && before.partials_by == PartialsBy::Method {
         return changed_slices(model, &before.slices, &after.slices);
     }
 
+    if model.snapshots.is_some() {
+        return rebuild("a table that bears on every snapshot changed".into());
+    }
     let names: BTreeSet<_> = changed.iter().map(|(name, ..)| (*name).clone()).collect();
     let reason = format!(
         "{} changed",
@@ -304,7 +321,11 @@ fn changed_slices(model: &Compiled, before: &Slices, after: &Slices) -> Course {
             [date] => format!("partition_date {date} changed"),
             all => format!("{} changed", count(all.len(), "date")),
         };
-        return (Work::Dates(dates), Strategy::PerPartition, reason);
+        let strategy = match model.snapshots {
+            Some(_) => Strategy::PerSnapshot,
+            None => Strategy::PerPartition,
+        };
+        return (Work::Dates(dates), strategy, reason);
     }
 
     let drops = after.drops().since(before.drops());

@@ -58,6 +58,7 @@ fn decide_on(model: &Compiled, built: Option<Decision>, content: &Content) -> De
         content,
         edition: content.fingerprint(),
         history: &[],
+        incomplete: &[],
         rows: 0,
     };
     let occasion = Occasion {

@@ -14,6 +14,7 @@ mod project;
 mod schedule;
 mod source;
 mod variable;
+mod versioning;
 
 pub use chart::{Chart, ChartKind};
 pub use cluster::ClusterAddress;
@@ -24,6 +25,7 @@ pub use project::{PROJECT_FILE, Project};
 pub use schedule::Schedule;
 pub use source::{AfterLoad, Column, OnChange, OnInvalid, Source};
 pub use variable::Value;
+pub use versioning::Versioning;
 
 /// Whether a source or a model may have this name: `[a-z][a-z0-9_]*`. It becomes a folder's name
 /// and an SQL identifier.

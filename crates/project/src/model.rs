@@ -5,7 +5,7 @@ use std::{fmt, io, ops::Range, path::Path};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Chart, Error, NAME_RULE,
+    Chart, Error, NAME_RULE, Versioning,
     document::{Document, Entry, read_text},
     is_valid_name,
 };
@@ -30,6 +30,7 @@ pub struct Model {
     pub sql: String,
     pub description: Option<String>,
     pub unique_key: Vec<String>,
+    pub versioning: Versioning,
     /// In the order of the file: a refused row is reported under the first that it fails.
     pub checks: Vec<Check>,
     /// Columns that are stored as not nullable.
@@ -130,7 +131,8 @@ fn model_name(file_name: &str) -> Option<&str> {
 impl Model {
     fn read(layer: Layer, name: &str, file: &str, sql: &str) -> Result<Self, Error> {
         let document = Document::parse(file, sql, find_settings(file, sql)?)?;
-        let table = document.root(MODEL_KEYS)?;
+        let table = document.root(&[MODEL_KEYS, &Versioning::KEYS].concat())?;
+        let unique_key = table.read("unique_key", column_list)?.unwrap_or_default();
         let charts = table.get("charts").into_iter().flat_map(Entry::items);
         Ok(Self {
             layer,
@@ -138,7 +140,8 @@ impl Model {
             file: file.to_owned(),
             sql: sql.to_owned(),
             description: table.read("description", Entry::string)?,
-            unique_key: table.read("unique_key", column_list)?.unwrap_or_default(),
+            versioning: Versioning::read(table, &unique_key)?,
+            unique_key,
             checks: table
                 .section("checks")?
                 .into_iter()
@@ -152,7 +155,7 @@ impl Model {
     }
 }
 
-fn column_list(entry: Entry<'_>) -> Result<Vec<String>, Error> {
+pub(crate) fn column_list(entry: Entry<'_>) -> Result<Vec<String>, Error> {
     let columns = entry.strings()?;
     match columns
         .iter()
@@ -168,8 +171,11 @@ impl Check {
     fn read(entry: Entry<'_>) -> Result<Self, Error> {
         // TOML puts every key below `[checks]` in it, also those meant for the model.
         let is_misplaced = match entry.key {
-            "unique_key" | "description" => true,
-            key => MODEL_KEYS.contains(&key) && entry.value.is_array(),
+            "unique_key" | "description" | "delete_when" => true,
+            key => {
+                (MODEL_KEYS.contains(&key) || Versioning::KEYS.contains(&key))
+                    && (entry.value.is_array() || entry.value.is_bool())
+            }
         };
         if is_misplaced {
             return Err(entry.invalid("this is a key of the model; move it above [checks]"));

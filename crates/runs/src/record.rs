@@ -80,6 +80,7 @@ named_enum! {
         PartialAggregates = "partial_aggregates",
         PerPartition = "per_partition",
         PerKey = "per_key",
+        PerSnapshot = "per_snapshot",
         Full = "full",
         Unchanged = "unchanged",
     }
@@ -168,6 +169,9 @@ pub struct TableReport {
     pub rows_read: u64,
     pub rows_written: u64,
     pub rows_quarantined: u64,
+    /// Under `latest_by` or `history`, the rows among those computed that gave way to a later one of their key.
+    #[serde(default)]
+    pub rows_superseded: u64,
     /// The Delta version after the run. Null for a table that does not exist yet.
     pub version: Option<u64>,
     pub seconds: f64,

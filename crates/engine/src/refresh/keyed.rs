@@ -17,7 +17,7 @@ use lakewright_lake::{DROP, DataFile, PARTITION_DATE};
 use lakewright_models::changes::{
     self, Budget, Followed, Follower, Restricted, Sieve, Size, Stop, Tables,
 };
-use lakewright_models::{Change, Decision, Fingerprint};
+use lakewright_models::{Change, Decision, EVENTS, Fingerprint};
 use lakewright_sql as sql;
 
 use super::sink::Written;
@@ -114,6 +114,7 @@ impl Refresh<'_> {
                 read: rows.reads.rows,
                 written: kept.came,
                 refused: refused.came,
+                superseded: fresh.superseded,
                 warned: fresh.warned,
             },
         })
@@ -168,7 +169,7 @@ impl Refresh<'_> {
         let touched = async |name| match self.model.origin_of_refusals(name) {
             Some((column, is_stored)) => {
                 // A row that changes only in its rank is among the fresh ones, whose files tell where it is from.
-                let before_ranking = is_stored && self.model.rules.has_unique_key();
+                let before_ranking = is_stored && self.model.rules.ranks_last();
                 follower.touched_column(plan, column, before_ranking).await
             }
             None => Ok(None),
@@ -227,7 +228,8 @@ impl<'a> Changed<'a> {
             inputs,
             stored,
             project.memory_limit,
-            project.rebuild_when_cheaper,
+            // Its windows cost far more than the weights allow for.
+            project.rebuild_when_cheaper && !self.names.contains(EVENTS),
         );
         for (name, since) in &self.since {
             if let Some(input) = self.refresh.inputs.get(name)

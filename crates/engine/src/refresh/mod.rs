@@ -1,11 +1,12 @@
 //! Step 4: computes what a model's decision calls for, and commits it with a record of what changed.
 //!
 //! `slices` rebuilds a model or some of its drops or dates, and `keyed` the keys that a change touches. Both go through
-//! `states` for an aggregation that keeps partial states.
+//! `states` for an aggregation that keeps partial states. `snapshots` first turns whole copies into a change feed.
 
 mod keyed;
 mod sink;
 mod slices;
+pub(crate) mod snapshots;
 mod states;
 mod subqueries;
 
@@ -58,6 +59,7 @@ struct Tally {
     read: u64,
     written: u64,
     refused: u64,
+    superseded: u64,
     /// For each rule, the kept rows that broke it.
     warned: Vec<u64>,
 }
@@ -81,7 +83,14 @@ impl Refresh<'_> {
             mut state,
             change,
             tally,
-        } = control.unless_cancelled(self.make(&mut decision)).await?;
+        } = match &self.model.snapshots {
+            Some(snapshots) => {
+                control
+                    .unless_cancelled(self.follow_snapshots(snapshots, &decision))
+                    .await?
+            }
+            None => control.unless_cancelled(self.make(&mut decision)).await?,
+        };
         state.rows = rows_in(&files);
         state.record(decision.before.as_deref(), change, self.read_at);
         let version = Version {
@@ -112,7 +121,6 @@ impl Refresh<'_> {
                     other => format!("that could not be followed by key: {other}"),
                 },
             };
-            self.site.draft.discard().await;
             decision.reason += &format!(", and {why}");
             (decision.work, decision.strategy) = (Work::Everything, Strategy::Full);
         }
@@ -143,6 +151,7 @@ impl Refresh<'_> {
             rows_read: tally.read,
             rows_written: tally.written,
             rows_quarantined: tally.refused,
+            rows_superseded: tally.superseded,
             warnings: warnings.collect(),
             ..table_report(name, decision.strategy, reason)
         }

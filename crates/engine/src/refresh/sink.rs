@@ -34,6 +34,7 @@ pub(crate) struct Written {
     pub refused: Vec<DataFile>,
     /// For each rule, the kept rows that broke it.
     pub warned: Vec<u64>,
+    pub superseded: u64,
 }
 
 impl Sink {
@@ -64,6 +65,7 @@ impl Sink {
             kept,
             refused: refusals.writer(&draft),
             warned: Vec::new(),
+            superseded: 0,
         };
         while let Some(batch) = rows.try_next().await? {
             files.write(&batch).await?;
@@ -72,6 +74,7 @@ impl Sink {
             kept: files.kept.finish().await.map_err(Error::from)?,
             refused: files.refused.finish().await.map_err(Error::from)?,
             warned: files.warned,
+            superseded: files.superseded,
         })
     }
 }
@@ -81,6 +84,7 @@ struct OpenFiles {
     kept: TableWriter,
     refused: TableWriter,
     warned: Vec<u64>,
+    superseded: u64,
 }
 
 impl OpenFiles {
@@ -92,12 +96,14 @@ impl OpenFiles {
             kept,
             refused,
             warned,
+            superseded,
         } = rules.sort(batch)?;
         self.kept.write(&kept).await?;
         if let Some(refused) = refused {
             self.refused.write(&refused).await?;
         }
         add(&mut self.warned, &warned);
+        self.superseded += superseded;
         Ok(())
     }
 }
@@ -108,13 +114,14 @@ impl FromIterator<Self> for Written {
         for part in parts {
             all.kept.extend(part.kept);
             all.refused.extend(part.refused);
+            all.superseded += part.superseded;
             add(&mut all.warned, &part.warned);
         }
         all
     }
 }
 
-fn add(totals: &mut Vec<u64>, counts: &[u64]) {
+pub(super) fn add(totals: &mut Vec<u64>, counts: &[u64]) {
     totals.resize(totals.len().max(counts.len()), 0);
     totals
         .iter_mut()

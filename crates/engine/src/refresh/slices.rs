@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
 use datafusion::logical_expr::LogicalPlan;
-use lakewright_lake::{DataFile, Snapshot};
-use lakewright_models::{Change, Decision, ModelState, Part, Replaced, STATES, Work};
+use lakewright_lake::{DataFile, Lake, Snapshot};
+use lakewright_models::{Change, Compiled, Decision, ModelState, Part, Replaced, STATES, Work};
 use lakewright_sql as sql;
 
 use super::{Made, Refresh, Tally, rows_in};
 use crate::Result;
+use crate::tables::Inputs;
 use crate::tables::patch::compare::{self, Log};
 use crate::tables::rewrite::Destination;
 use crate::tables::version::missing_from;
@@ -76,6 +77,7 @@ impl Refresh<'_> {
             read: bound.rows_read,
             written: rows_in(&written.kept),
             refused: rows_in(&written.refused),
+            superseded: written.superseded,
             warned: written.warned,
         };
 
@@ -158,33 +160,44 @@ impl Refresh<'_> {
         work: &Work,
         states: Option<Arc<dyn TableProvider>>,
     ) -> Result<Bound> {
-        let (mut rows_read, mut rows_in_all) = (0, 0);
-        let mut tables = vec![(STATES, states)];
-        for (name, input) in self
-            .model
-            .inputs
-            .iter()
-            .filter_map(|name| Some((name, self.inputs.get(name)?)))
-        {
-            let part = work.reads(self.model, name);
-            let (table, rows) = input.rows(self.lake(), &part);
-            if sql::scans_of(plan, name)? > 0 {
-                rows_in_all += rows;
-                rows_read += if *work == Work::Everything || !matches!(part, Part::All) {
-                    rows
-                } else {
-                    0
-                };
-            }
-            tables.push((name, Some(table)));
-        }
-        let plan = sql::bind(plan, |wanted| {
-            tables.iter().find(|(name, _)| *name == wanted)?.1.clone()
-        })?;
-        Ok(Bound {
-            plan,
-            rows_read,
-            rows_in_all,
-        })
+        bind(self.model, self.inputs, self.lake(), plan, work, states)
     }
+}
+
+/// Points the plan at the parts of the model's inputs that the work reads.
+pub(super) fn bind(
+    model: &Compiled,
+    inputs: &Inputs,
+    lake: &Lake,
+    plan: &LogicalPlan,
+    work: &Work,
+    states: Option<Arc<dyn TableProvider>>,
+) -> Result<Bound> {
+    let (mut rows_read, mut rows_in_all) = (0, 0);
+    let mut tables = vec![(STATES, states)];
+    for (name, input) in model
+        .inputs
+        .iter()
+        .filter_map(|name| Some((name, inputs.get(name)?)))
+    {
+        let part = work.reads(model, name);
+        let (table, rows) = input.rows(lake, &part);
+        if sql::scans_of(plan, name)? > 0 {
+            rows_in_all += rows;
+            rows_read += if *work == Work::Everything || !matches!(part, Part::All) {
+                rows
+            } else {
+                0
+            };
+        }
+        tables.push((name, Some(table)));
+    }
+    let plan = sql::bind(plan, |wanted| {
+        tables.iter().find(|(name, _)| *name == wanted)?.1.clone()
+    })?;
+    Ok(Bound {
+        plan,
+        rows_read,
+        rows_in_all,
+    })
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Date32Array, Int64Array, RecordBatch};
 use arrow::datatypes::{Date32Type, Field, SchemaRef};
+use chrono::NaiveDate;
 use datafusion::catalog::TableProvider;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
@@ -20,17 +21,19 @@ use super::view::View;
 use crate::{Error, Result};
 
 pub(crate) struct Input {
-    content: Content,
+    pub content: Content,
+    /// See [`lakewright_models::Input`].
+    pub incomplete: Vec<NaiveDate>,
     edition: Fingerprint,
     /// The editions that its history reaches back to.
     earlier: Vec<Fingerprint>,
     /// For a typed view, that of its staging table.
-    snapshot: Arc<Snapshot>,
+    pub snapshot: Arc<Snapshot>,
     pub size: Size,
-    kind: Kind,
+    pub kind: Kind,
 }
 
-enum Kind {
+pub(crate) enum Kind {
     Stored(History),
     Typed(Arc<View>, Box<Ledger>),
 }
@@ -46,7 +49,7 @@ impl Input {
         Self::stored(snapshot, content, edition, &ledger.staged_history)
     }
 
-    fn stored(
+    pub(super) fn stored(
         snapshot: Arc<Snapshot>,
         content: Content,
         edition: Fingerprint,
@@ -55,6 +58,7 @@ impl Input {
         Self {
             content,
             edition,
+            incomplete: Vec::new(),
             earlier: history.starts(),
             size: Size::of(&snapshot.files),
             snapshot,
@@ -67,6 +71,7 @@ impl Input {
         Self {
             edition: content.fingerprint(),
             content,
+            incomplete: ledger.files.incomplete_dates(),
             earlier: ledger.typed_history.starts(),
             size: Size::of(&snapshot.files),
             snapshot,
@@ -81,6 +86,7 @@ impl Input {
             rows: self.size.rows,
             edition: self.edition,
             history: &self.earlier,
+            incomplete: &self.incomplete,
         }
     }
 

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use lakewright_lake::Snapshot;
-use lakewright_models::{Compiled, Decision, ModelState, Occasion, Stored};
+use lakewright_models::{
+    Compiled, Content, Decision, EVENTS, Fingerprint, History, ModelState, Occasion, Slices, Stored,
+};
 use lakewright_project::Source;
 
 use super::input::Input;
@@ -44,6 +46,16 @@ impl Inputs {
         self.0.insert(snapshot.name.to_string(), Arc::new(staged));
         let name = view.name.clone();
         (self.0).insert(name, Arc::new(Input::typed(snapshot, view, ledger)));
+    }
+
+    /// The one table that the rest of a model of snapshots reads.
+    pub fn of_events(events: Snapshot, history: &History) -> Self {
+        let content = Content {
+            basis: Fingerprint::default(),
+            slices: Slices::Whole,
+        };
+        let input = Input::stored(Arc::new(events), content, Fingerprint::default(), history);
+        Self([(EVENTS.into(), Arc::new(input))].into())
     }
 
     pub fn add_model(&mut self, snapshot: Arc<Snapshot>, state: &ModelState) {

@@ -1,6 +1,6 @@
 //! The lake's tables as every step sees them: their names and state, reading their rows, and changing their files.
 
-mod input;
+pub(crate) mod input;
 mod inputs;
 pub(crate) mod ledger;
 pub(crate) mod merge;

@@ -13,7 +13,7 @@ use lakewright_lake::{
     DROP, DataFile, Draft, DropRange, PARTITION_DATE, Snapshot, TableName, TableWriter,
     partition_index,
 };
-use lakewright_models::DropSlices;
+use lakewright_models::{DropSlices, IS_CURRENT};
 use object_store::path::Path;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -141,7 +141,10 @@ impl Destination {
 
     pub fn writer(&self, draft: &Draft) -> TableWriter {
         let writer = draft.writer(self.folder.clone(), self.schema.clone());
-        let writer = writer.ending_files_at(self.file_rows.unwrap_or(u64::MAX));
+        // In a history only the current versions change, and rewriting them must not cost all earlier ones.
+        let writer = writer
+            .parting_by(IS_CURRENT)
+            .ending_files_at(self.file_rows.unwrap_or(u64::MAX));
         match self.is_partitioned {
             true => writer,
             false => writer.mixing_dates(),

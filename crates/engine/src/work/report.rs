@@ -18,6 +18,7 @@ pub(crate) fn table_report(name: String, strategy: Strategy, reason: String) -> 
         rows_read: 0,
         rows_written: 0,
         rows_quarantined: 0,
+        rows_superseded: 0,
         version: None,
         seconds: 0.0,
         executors: Vec::new(),

@@ -12,7 +12,7 @@
 mod among;
 mod cost;
 mod keys;
-mod nodes;
+pub(crate) mod nodes;
 mod restrict;
 mod rows;
 mod sieve;

@@ -34,7 +34,7 @@ impl Condition {
     }
 }
 
-pub(super) fn column(plan: &LogicalPlan, index: usize) -> Expr {
+pub(crate) fn column(plan: &LogicalPlan, index: usize) -> Expr {
     Expr::Column(Column::from(plan.schema().qualified_field(index)))
 }
 
@@ -66,7 +66,7 @@ pub(super) fn sources(value: &Expr, rows: &DFSchema) -> Option<Vec<usize>> {
 
 /// For each column of a node with one input, an expression over that input such that the rows with some value in the
 /// column depend only on the input's rows with that value. None for a node that mixes all rows.
-pub(super) fn origins(plan: &LogicalPlan) -> Option<Vec<Option<Expr>>> {
+pub(crate) fn origins(plan: &LogicalPlan) -> Option<Vec<Option<Expr>>> {
     let input = *plan.inputs().first()?;
     let mut origins: Vec<_> = match plan {
         LogicalPlan::Sort(sort) if sort.fetch.is_some() => return None,
@@ -113,7 +113,7 @@ fn group_keys(aggregate: &Aggregate) -> Option<Vec<Option<Expr>>> {
 }
 
 /// The value over a node's input, if all its columns have `origins`.
-pub(super) fn beneath(value: &Expr, plan: &LogicalPlan, origins: &[Option<Expr>]) -> Option<Expr> {
+pub(crate) fn beneath(value: &Expr, plan: &LogicalPlan, origins: &[Option<Expr>]) -> Option<Expr> {
     let rows = plan.schema();
     for index in sources(value, rows)? {
         origins[index]
@@ -145,7 +145,7 @@ pub(super) fn partition_keys(window: &Window) -> Vec<Expr> {
 
 /// One input of a join.
 #[derive(Clone, Copy)]
-pub(super) struct Side<'a> {
+pub(crate) struct Side<'a> {
     pub rows: &'a LogicalPlan,
     /// Where its columns start among the join's. None if it only decides which rows of the other side pass.
     pub offset: Option<usize>,
@@ -154,7 +154,7 @@ pub(super) struct Side<'a> {
 }
 
 /// The left and the right.
-pub(super) fn sides(join: &Join) -> [Side<'_>; 2] {
+pub(crate) fn sides(join: &Join) -> [Side<'_>; 2] {
     use JoinType::*;
     let width = join.left.schema().fields().len();
     let offsets = match join.join_type {

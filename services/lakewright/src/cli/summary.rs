@@ -79,6 +79,13 @@ fn remarks(report: &Report) -> String {
     }
     for table in &report.tables {
         lines.extend(table.error.iter().map(|error| remark(&table.name, error)));
+        if table.rows_superseded > 0 {
+            let superseded = format!(
+                "{} superseded by a later version",
+                count(table.rows_superseded, "row")
+            );
+            lines.push(remark(&table.name, &superseded));
+        }
         lines.extend(table.warnings.iter().map(|warning| {
             let kept = format!(
                 "kept {} that broke {}",

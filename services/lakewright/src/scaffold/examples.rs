@@ -6,7 +6,13 @@ use anyhow::{Context, bail};
 use include_dir::{Dir, include_dir};
 use lakewright_project::PROJECT_FILE;
 
-pub const NAMES: [&str; 4] = ["nyc-taxi", "airbnb-santiago", "airbnb-paris", "turismo-cyl"];
+pub const NAMES: [&str; 5] = [
+    "nyc-taxi",
+    "airbnb-santiago",
+    "airbnb-paris",
+    "turismo-cyl",
+    "shop",
+];
 
 static EXAMPLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/../../examples");
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arrow::array::AsArray;
 use arrow::datatypes::{Int64Type, SchemaRef};
 use datafusion::catalog::TableProvider;
-use datafusion::datasource::provider_as_source;
+use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionContext, ident};
 use futures::TryStreamExt;
@@ -24,6 +24,7 @@ use uuid::Uuid;
 
 use crate::compile::{compile, staged_columns};
 use crate::pin::Pinned;
+use crate::refresh::snapshots::{Comparer, Present};
 use crate::tables::ledger::Ledger;
 use crate::tables::version::same_files;
 use crate::tables::view::View;
@@ -249,13 +250,34 @@ impl Audit<'_> {
         }
         self.inputs.add_model(table.clone(), &decision.after);
 
-        let plan = sql::bind(&model.plan, |name| {
-            Some(self.inputs.get(name)?.rows(self.lake, &Part::All).0)
-        })?;
         let (mut kept, mut refused) = (
             Digest::new(&model.schema)?,
             Digest::new(&refusal_identity())?,
         );
+        let (model, plan) = match &model.snapshots {
+            Some(snapshots) => {
+                let comparer =
+                    Comparer::new(model, snapshots, &self.inputs, self.session(), self.lake)?;
+                let (mut present, mut events) = (Present::default(), Vec::new());
+                for date in comparer.dates() {
+                    let compared = comparer.compare(date, &mut present).await?;
+                    compared
+                        .refused
+                        .iter()
+                        .try_for_each(|batch| refused.add(batch))?;
+                    events.extend(compared.events);
+                }
+                let events = Arc::new(MemTable::try_new(snapshots.events.clone(), vec![events])?);
+                (
+                    &snapshots.table,
+                    sql::bind(&snapshots.table.plan, |_| Some(events.clone()))?,
+                )
+            }
+            None => {
+                let whole = |name: &str| Some(self.inputs.get(name)?.rows(self.lake, &Part::All).0);
+                (model, sql::bind(&model.plan, whole)?)
+            }
+        };
         let mut batches = self.stream(&plan).await?;
         while let Some(batch) = batches.try_next().await? {
             let sorted = model.rules.sort(&batch)?;

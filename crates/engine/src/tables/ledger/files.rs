@@ -153,6 +153,23 @@ impl Files {
         self.live().filter_map(reading).collect()
     }
 
+    /// The dates that lack the rows of a file, which was rejected or is held.
+    pub fn incomplete_dates(&self) -> Vec<NaiveDate> {
+        let is_missing = |(path, entry): &(&str, &Entry)| {
+            matches!(entry.status, Status::Rejected { .. }) && self.newest_of(path).is_none()
+        };
+        let rejected = self
+            .unusual()
+            .filter(is_missing)
+            .map(|(_, entry)| &entry.latest);
+        let held = self.held().filter_map(|id| Some(&self.drop(id)?.1.file));
+        let dates: BTreeSet<_> = rejected
+            .chain(held)
+            .map(|file| file.partition_date)
+            .collect();
+        dates.into_iter().collect()
+    }
+
     pub fn held(&self) -> impl Iterator<Item = i64> {
         self.held.iter().copied()
     }

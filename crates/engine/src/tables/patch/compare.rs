@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use arrow::row::{RowConverter, SortField};
+use arrow::row::{Row, RowConverter, SortField};
 use chrono::NaiveDate;
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use futures::TryStreamExt;
-use lakewright_lake::{DataFile, Draft, Lake, TableName, TableWriter};
+use lakewright_lake::{DataFile, Draft, Lake, TableName, TableWriter, conform};
 use lakewright_models::Change;
 use tokio::sync::Mutex;
 
@@ -142,7 +142,7 @@ pub(crate) fn can_compare(schema: &SchemaRef) -> bool {
     RowConverter::supports_fields(&sort_fields(schema))
 }
 
-fn sort_fields(schema: &SchemaRef) -> Vec<SortField> {
+pub(crate) fn sort_fields(schema: &SchemaRef) -> Vec<SortField> {
     let types = schema
         .fields()
         .iter()
@@ -151,14 +151,14 @@ fn sort_fields(schema: &SchemaRef) -> Vec<SortField> {
 }
 
 /// 128 bits for each row, under seeds of its own, so that rows with equal hashes are taken to be equal.
-struct RowHasher {
+pub(crate) struct RowHasher {
     schema: SchemaRef,
     converter: RowConverter,
     halves: [RandomState; 2],
 }
 
 impl RowHasher {
-    fn new(schema: &SchemaRef) -> Result<Self> {
+    pub fn new(schema: &SchemaRef) -> Result<Self> {
         Ok(Self {
             schema: schema.clone(),
             converter: RowConverter::new(sort_fields(schema))?,
@@ -166,17 +166,23 @@ impl RowHasher {
         })
     }
 
+    /// Of its own columns in `rows`.
+    pub fn hash_batch(&self, rows: &RecordBatch) -> Result<Vec<u128>> {
+        let rows = self
+            .converter
+            .convert_columns(conform(rows, &self.schema)?.columns())?;
+        let hash = |row: Row| {
+            let [high, low] = self.halves.each_ref().map(|half| half.hash_one(row.data()));
+            u128::from(high) << 64 | u128::from(low)
+        };
+        Ok(rows.iter().map(hash).collect())
+    }
+
     async fn hash(&self, lake: &Lake, rows: &Marked) -> Result<Vec<u128>> {
         let mut hashes = Vec::with_capacity(rows.count() as usize);
         let mut batches = rows.read(lake, &self.schema).await?;
         while let Some((rows, marks)) = batches.try_next().await? {
-            let rows = self
-                .converter
-                .convert_columns(only(&rows, &marks)?.columns())?;
-            hashes.extend(rows.iter().map(|row| {
-                let [high, low] = self.halves.each_ref().map(|half| half.hash_one(row.data()));
-                u128::from(high) << 64 | u128::from(low)
-            }));
+            hashes.extend(self.hash_batch(&only(&rows, &marks)?)?);
         }
         Ok(hashes)
     }

@@ -3,11 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch};
+use arrow::array::{AsArray, BooleanArray, BooleanBufferBuilder, RecordBatch};
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::{concat_batches, filter_record_batch};
-use arrow::datatypes::{Field, Int64Type, Schema, SchemaRef};
-use arrow::json::ReaderBuilder;
+use arrow::compute::filter_record_batch;
+use arrow::datatypes::{Int64Type, Schema, SchemaRef};
 use chrono::NaiveDate;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
@@ -15,6 +14,7 @@ use lakewright_lake::{Bounds, DROP, DataFile, Lake, PARTITION_DATE};
 use lakewright_models::Refused;
 use lakewright_models::changes::{Keys, Sieve};
 
+use crate::tables::quarantine;
 use crate::tables::rewrite::dates_of;
 use crate::work::{cores, run_all};
 use crate::{Error, Result};
@@ -195,27 +195,9 @@ impl Scope {
         let suspects: BooleanBuffer = (refusals[DROP].as_primitive::<Int64Type>().iter())
             .map(is_suspect)
             .collect();
-        let found = self
-            .keys
-            .contains(&self.keys_of(&only(refusals, &suspects)?)?)?;
+        let found = self.keys.contains(
+            quarantine::recorded(&only(refusals, &suspects)?, &self.columns)?.columns(),
+        )?;
         Ok(narrowed(&suspects, &found))
-    }
-
-    fn keys_of(&self, refusals: &RecordBatch) -> Result<Vec<ArrayRef>> {
-        let fields = self.columns.fields().iter();
-        let fields = fields.map(|field| field.as_ref().clone().with_nullable(true));
-        let schema = Arc::new(Schema::new(Vec::from_iter(fields)));
-        let mut decoder = ReaderBuilder::new(schema.clone())
-            .with_batch_size(refusals.num_rows() + 1)
-            .build_decoder()?;
-        for record in refusals["record"].as_string::<i32>() {
-            decoder.decode(record.unwrap_or("{}").as_bytes())?;
-        }
-        let records = concat_batches(&schema, &decoder.flush()?)?;
-        let column = |field: &Arc<Field>| match field.name().as_str() {
-            PARTITION_DATE => refusals[PARTITION_DATE].clone(),
-            name => records[name].clone(),
-        };
-        Ok(schema.fields().iter().map(column).collect())
     }
 }

@@ -7,6 +7,7 @@ mod paris;
 mod random;
 mod santiago;
 mod sheet;
+mod shop;
 mod taxi;
 mod turismo;
 
@@ -24,6 +25,7 @@ pub fn generate(example: &str, landing: &Path) -> anyhow::Result<()> {
         "airbnb-santiago" => santiago::files(random),
         "airbnb-paris" => paris::files(random),
         "turismo-cyl" => turismo::files(random),
+        "shop" => shop::files(random),
         _ => bail!("there is no demo data for `{example}`"),
     };
     for file in files {
