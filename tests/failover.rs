@@ -8,10 +8,13 @@ use crate::service::metric;
 use crate::service::orchard::*;
 use crate::support::{Outcome, S3, Server, postgres_database, wait_until};
 
-fn notify(server: &Server, s3: &S3, path: &str) -> Value {
-    let key = format!("{}/landing/{path}", s3.prefix).replace('/', "%2F");
-    let entity = json!({"bucket": {"name": S3::BUCKET}, "object": {"key": key}});
-    let event = json!({"Records": [{"eventName": "s3:ObjectCreated:Put", "s3": entity}]});
+fn notify(server: &Server, s3: &S3, paths: &[&str]) -> Value {
+    let record = |path: &&str| {
+        let key = format!("{}/landing/{path}", s3.prefix).replace('/', "%2F");
+        let entity = json!({"bucket": {"name": S3::BUCKET}, "object": {"key": key}});
+        json!({"eventName": "s3:ObjectCreated:Put", "s3": entity})
+    };
+    let event = json!({"Records": Vec::from_iter(paths.iter().map(record))});
     server.post("/events/s3", event).expect_status(202).json()
 }
 
@@ -33,7 +36,7 @@ fn the_second_instance_finishes_what_the_killed_one_began() {
             .put(&format!("/landing/{path}"), rows)
             .expect_status(201);
     }
-    let run = notify(&servers[0], &s3, "trees/b.csv");
+    let run = notify(&servers[0], &s3, &["trees/a.csv", "trees/b.csv"]);
     assert_eq!(stalled_run(&servers[1])["id"], run["id"]);
 
     let is_running = |server: &Server| server.log().contains("run started");
@@ -42,7 +45,7 @@ fn the_second_instance_finishes_what_the_killed_one_began() {
     assert!(!is_running(heir));
     heir.put("/landing/trees/c.csv", "id,name\n5,fir\n")
         .expect_status(201);
-    notify(heir, &s3, "trees/c.csv");
+    notify(heir, &s3, &["trees/c.csv"]);
     unstall(&project);
     victim.kill();
 

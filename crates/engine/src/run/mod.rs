@@ -115,6 +115,8 @@ impl<'a> Run<'a> {
             inputs.add_source(source, staged.table, staged.ledger);
         }
         sources.halt.map_or(Ok(()), Err)?;
+        // A file that leaves could come back just as it was listed, and would then have to leave again.
+        leaves_work |= !departures.is_empty();
         let landing = &self.sites.landing;
         leaves_work |=
             !landing::clear(self.project, landing, listing, departures, self.control).await?;
