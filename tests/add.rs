@@ -86,14 +86,17 @@ fn ambiguous_dates_name_the_setting_and_leave_it_ready() {
 #[test]
 fn a_file_that_needs_a_setting_is_added_once_it_has_it() {
     let project = TestProject::new("");
-    let file = "10,20\n1,2\n3,4\n";
+    let file = "10,\"20\n1,2\n3,4\n";
     let refusal = add(&project, "a.csv", file, &[]).expect_code(2).stderr;
     assert!(
-        refusal.contains("skip_lines = 0") && refusal.contains("[sources.a]"),
+        refusal.contains("`quote`") && refusal.contains("[sources.a]"),
         "{refusal}"
     );
 
-    project.write("lakewright.toml", "[sources.a]\r\nskip_lines = 0");
+    project.write(
+        "lakewright.toml",
+        "[sources.a]\r\nskip_lines = 0\r\nquote = ''",
+    );
     add(&project, "a.csv", file, &[]).success();
     project.run_ok();
     assert_eq!(
@@ -148,4 +151,23 @@ fn a_file_already_in_the_landing_zone_can_be_added() {
         project.query("SELECT id, tall FROM common.trees"),
         json!([{"id": 1, "tall": true}])
     );
+}
+
+#[test]
+fn a_file_with_no_header_is_added_and_its_doubtful_readings_are_pointed_out() {
+    let project = initialised();
+    let file =
+        "20240304,25/12/45,1.234,5\n20240305,26/12/99,2.345,five\n20240306,27/12/99,3.456,7\n";
+    let said = add(&project, "a.csv", file, &[]).success().stdout;
+    for words in [
+        "column_1 is int: its values could be dates",
+        "column_2 is date: \"25/12/45\" is read as in 2045",
+        "column_3 is read as decimals",
+        "column_4 is text: \"five\" is not a number",
+    ] {
+        assert!(said.contains(words), "{said}");
+    }
+    assert!(project.read("lakewright.toml").contains("\nheader = false"));
+    project.run_ok();
+    assert_eq!(project.count("common.a"), 3);
 }

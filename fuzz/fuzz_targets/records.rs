@@ -6,7 +6,7 @@
 use std::io::Cursor;
 
 use arrow_array::Array;
-use lakewright_decode::{Error, ReadOptions, Reader, ShortRows, column_name};
+use lakewright_decode::{Error, ReadOptions, Reader, ShortRows, column_name, rule};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let [format, settings, file @ ..] = data {
@@ -20,11 +20,34 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             "a.json",
             "a.geojson",
         ][usize::from(format % 8)];
-        if let Err(error) = read(name, file, &options(*settings)) {
+        let options = ReadOptions {
+            table: (format & 8 != 0).then_some(2),
+            ..options(*settings)
+        };
+        if let Err(error) = read(name, file, &options) {
             assert!(matches!(error, Error::Rejected(_)), "{error}");
+        }
+        if name == "a.csv" && file.is_ascii() && !file.contains(&0) && file.ends_with(b"\n") {
+            compare_paths(file, &options);
         }
     }
 });
+
+/// Records in a file's last KiB never take the fast path, so blank lines at the end send them down it.
+fn compare_paths(file: &[u8], options: &ReadOptions) {
+    let padded = [file, &[b'\n'; 1100]].concat();
+    // A footer is judged more readily near the end, so this reading need only hold by itself.
+    let _ = read("a.csv", &padded, options);
+    let options = ReadOptions {
+        detect_totals: false,
+        table: None,
+        max_record_bytes: 1 << 20,
+        ..options.clone()
+    };
+    if let [Ok(slow), Ok(fast)] = [file, &padded].map(|file| read("a.csv", file, &options)) {
+        assert_eq!(slow, fast);
+    }
+}
 
 fn options(settings: u8) -> ReadOptions {
     let is_set = |bit: u8| settings & (1 << bit) != 0;
@@ -45,7 +68,8 @@ fn options(settings: u8) -> ReadOptions {
     }
 }
 
-fn read(name: &str, file: &[u8], options: &ReadOptions) -> Result<(), Error> {
+/// Gives the rows, as text.
+fn read(name: &str, file: &[u8], options: &ReadOptions) -> Result<Vec<String>, Error> {
     let mut reader = Reader::open(Box::new(Cursor::new(file.to_vec())), name, options)?;
     let columns = reader.columns().to_vec();
     for (index, column) in columns.iter().enumerate() {
@@ -54,7 +78,7 @@ fn read(name: &str, file: &[u8], options: &ReadOptions) -> Result<(), Error> {
         assert_eq!(&column_name(column), column);
     }
 
-    let mut lines = Vec::new();
+    let (mut lines, mut rows) = (Vec::new(), Vec::new());
     while let Some(chunk) = reader.next_chunk()? {
         assert_eq!(chunk.columns.len(), columns.len());
         assert!(
@@ -64,7 +88,11 @@ fn read(name: &str, file: &[u8], options: &ReadOptions) -> Result<(), Error> {
                 .all(|column| column.len() == chunk.lines.len())
         );
         lines.extend(chunk.lines.values().iter().map(|&line| line as u64));
-        lines.extend(chunk.malformed.iter().map(|record| record.line));
+        let refused = chunk.malformed.iter();
+        // A table above the header is among the skipped lines.
+        lines.extend(refused.filter(|record| record.rule != rule::OTHER_TABLE).map(|record| record.line));
+        let cells = |row| Vec::from_iter(chunk.columns.iter().map(|column| column.value(row)));
+        rows.extend((0..chunk.lines.len()).map(|row| format!("{}: {:?}", chunk.lines.value(row), cells(row))));
     }
     let detected = reader.detected();
     lines.sort_unstable();
@@ -74,5 +102,5 @@ fn read(name: &str, file: &[u8], options: &ReadOptions) -> Result<(), Error> {
             .is_none_or(|&line| line > detected.skipped_lines)
     );
     assert!(detected.format != "csv" || lines.is_sorted_by(|earlier, later| earlier < later));
-    Ok(())
+    Ok(rows)
 }

@@ -51,6 +51,7 @@ fn check(kind: usize, settings: usize, text: &str) {
         decimal_mark: MARKS[settings % 3],
         date_order: ORDERS[settings / 3 % 4],
         timezone: ZONES[settings / 12 % 3],
+        null_values: None,
     };
     let cells = StringArray::from(lines.collect::<Vec<_>>());
 
@@ -60,7 +61,7 @@ fn check(kind: usize, settings: usize, text: &str) {
     let parsed = parse(
         &cells,
         &spec,
-        notation.clone().unwrap_or_default(),
+        notation.clone().unwrap_or_default().of("column"),
         conventions.timezone,
     );
     assert_eq!(
@@ -68,13 +69,18 @@ fn check(kind: usize, settings: usize, text: &str) {
         (cells.len(), &column_type.data_type())
     );
     assert!(parsed.invalid.iter().all(|&row| parsed.values.is_null(row)));
-    if notation.is_ok_and(|notation| survey.is_clean(notation)) {
+    if notation.is_ok_and(|notation| survey.is_clean(&notation)) {
         assert!(parsed.invalid.is_empty());
     }
 
     let mut inference = Inference::default();
     inference.observe(&cells);
-    let inferred = ColumnSpec::from(inference.column_type());
+    let inferred = inference.conclude(Default::default());
+    // Rows that a spreadsheet has shortened are meant to be refused.
+    if inferred.remark.is_some_and(|remark| remark.contains("quarantined")) {
+        return;
+    }
+    let inferred = ColumnSpec::from(inferred.column_type);
     let mut notations = MARKS.into_iter().flat_map(|decimal_mark| {
         ORDERS.map(|date_order| Notation {
             decimal_mark,

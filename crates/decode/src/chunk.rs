@@ -20,7 +20,7 @@ const TINY_CELL: usize = 8;
 pub struct Chunk {
     /// One array for each of [`Reader::columns`](crate::Reader::columns). Empty text is null.
     pub columns: Vec<StringArray>,
-    /// The line on which each row starts, from 1. In Parquet, the row's number.
+    /// The line on which each row starts, from 1. In Parquet and in a sheet, the row's number.
     pub lines: Int64Array,
     pub malformed: Vec<Malformed>,
 }
@@ -131,6 +131,16 @@ impl ColumnBuilder {
         self.offsets.push(self.bytes.len() as i32);
     }
 
+    fn cell(&self, row: usize) -> String {
+        let bytes = &self.bytes[self.offsets[row] as usize..self.offsets[row + 1] as usize];
+        String::from_utf8_lossy(bytes).into_owned()
+    }
+
+    fn truncate(&mut self, rows: usize) {
+        self.bytes.truncate(self.offsets[rows] as usize);
+        self.offsets.truncate(rows + 1);
+    }
+
     fn take(&mut self) -> Result<StringArray, Error> {
         let rows = self.offsets.len() - 1;
         let next = Self::with_capacity(rows, self.bytes.len() + self.bytes.len() / 8 + SHORT_CELL);
@@ -195,6 +205,37 @@ impl ChunkBuilder {
         self.bytes += bytes;
     }
 
+    pub(crate) fn push_row(&mut self, line: u64, cells: &[impl AsRef<str>]) {
+        let mut bytes = 0;
+        for (index, column) in self.columns.iter_mut().enumerate() {
+            let cell = cells.get(index).map_or("", AsRef::as_ref);
+            column.push(cell.as_bytes());
+            bytes += cell.len();
+        }
+        self.end_row(line, bytes);
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    /// Takes back the last rows, at most `most` of them and none from above `first_line`.
+    pub(crate) fn pop_rows(&mut self, most: usize, first_line: u64) -> Vec<(u64, Vec<String>)> {
+        let above = self
+            .lines
+            .partition_point(|line| (*line as u64) < first_line);
+        let kept = above.max(self.rows().saturating_sub(most));
+        let cells = |row| self.columns.iter().map(|column| column.cell(row)).collect();
+        let rows = (kept..self.rows())
+            .map(|row| (self.lines[row] as u64, cells(row)))
+            .collect();
+        self.columns
+            .iter_mut()
+            .for_each(|column| column.truncate(kept));
+        self.lines.truncate(kept);
+        rows
+    }
+
     /// How many more records it takes, if they are short.
     pub(crate) fn room(&self) -> usize {
         self.max_records
@@ -211,12 +252,17 @@ impl ChunkBuilder {
         self.room() == 0 || self.bytes >= MAX_BYTES
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.lines.is_empty() && self.malformed.is_empty()
+    }
+
     /// What has been gathered since the last call, if anything.
     pub(crate) fn take(&mut self) -> Result<Option<Chunk>, Error> {
-        if self.lines.is_empty() && self.malformed.is_empty() {
+        if self.is_empty() {
             return Ok(None);
         }
         self.bytes = 0;
+        self.malformed.sort_by_key(|record| record.line);
         Ok(Some(Chunk {
             columns: self
                 .columns

@@ -1,6 +1,7 @@
 //! Why a file could not be read.
 
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Either kind voids every chunk that the file has given so far.
 #[derive(Debug, thiserror::Error)]
@@ -42,6 +43,28 @@ impl Error {
             line: Some(line),
             cause: cause.into(),
         })
+    }
+
+    /// Calls a library that reads `what`, and may fail or panic if that is damaged.
+    pub(crate) fn guarding<T, E: fmt::Display>(
+        what: &str,
+        action: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, Self> {
+        let cause = match catch_unwind(AssertUnwindSafe(action)) {
+            Ok(Ok(value)) => return Ok(value),
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => "its parts contradict each other".to_owned(),
+        };
+        Err(Self::rejected(format!(
+            "the {what} is truncated or corrupt ({cause}); copy or export it again"
+        )))
+    }
+
+    pub(crate) fn expands(limit: u64) -> Self {
+        Self::rejected(format!(
+            "the file expands to over 1 GiB and more than {limit} times its size; if it is \
+             meant to, raise `max_expansion`"
+        ))
     }
 
     pub(crate) fn empty() -> Self {

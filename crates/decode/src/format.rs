@@ -1,6 +1,9 @@
 //! Which reader a file goes to, and the files that are no table at all.
 
 use crate::Error;
+use crate::unpack::Package;
+
+const WORKBOOK_EXTENSIONS: [&str; 5] = ["xlsx", "xlsm", "xlsb", "xls", "ods"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -9,10 +12,26 @@ pub(crate) enum Format {
     JsonLines,
     GeoJson,
     Parquet,
+    Workbook,
 }
 
 impl Format {
-    pub(crate) fn of(file_name: &str) -> Self {
+    /// A workbook goes by its first bytes, since many an export named `.xls` is plain text.
+    pub(crate) fn of(package: &Package, file_name: &str) -> Result<Self, Error> {
+        let name = package.member().map_or(file_name, |member| &member.name);
+        let may_be_workbook = package.compression().is_none()
+            || WORKBOOK_EXTENSIONS.contains(&extension(name).as_str());
+        let mut head = Vec::new();
+        if may_be_workbook {
+            package.content()?.append(&mut head, 4)?;
+        }
+        Ok(match head[..] {
+            [0xd0, 0xcf, 0x11, 0xe0] | [b'P', b'K', 3, 4] => Self::Workbook,
+            _ => Self::by_name(name),
+        })
+    }
+
+    fn by_name(file_name: &str) -> Self {
         match extension(file_name).as_str() {
             "json" => Self::Json,
             "jsonl" | "ndjson" => Self::JsonLines,
@@ -29,6 +48,7 @@ impl Format {
             Self::JsonLines => "jsonl",
             Self::GeoJson => "geojson",
             Self::Parquet => "parquet",
+            Self::Workbook => "workbook",
         }
     }
 }
@@ -43,16 +63,15 @@ pub(crate) fn extension(file_name: &str) -> String {
 
 pub(crate) fn is_data_extension(extension: &str) -> bool {
     ["csv", "tsv", "tab", "psv", "txt", "dat"].contains(&extension)
-        || Format::of(&format!(".{extension}")) != Format::Delimited
+        || WORKBOOK_EXTENSIONS.contains(&extension)
+        || Format::by_name(&format!(".{extension}")) != Format::Delimited
 }
 
 /// Refuses content whose first bytes show it to be something other than text.
 pub(crate) fn check_signature(head: &[u8]) -> Result<(), Error> {
     let what = match head {
         [b'%', b'P', b'D', b'F', b'-', ..] => "a PDF document; export the table as CSV",
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            "an Excel workbook or another office document; save the sheet as CSV"
-        }
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => "an office document inside an archive; unpack it",
         [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => "an image",
         [b'P', b'A', b'R', b'1', 0x15, ..] => "Parquet; end its name in .parquet",
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..]

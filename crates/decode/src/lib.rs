@@ -20,6 +20,7 @@
 //!
 //! Bytes pass through `input`, `unpack`, `text` and `window`, and then through the module of
 //! their format, which is a `Table` to the `reader`. Each holds a block or a record at a time.
+//! A `workbook` writes its sheet out as delimited text, so that one set of rules finds the table in both.
 
 mod charset;
 mod chunk;
@@ -37,12 +38,17 @@ mod table;
 mod text;
 mod unpack;
 mod window;
+mod workbook;
 mod zip_member;
 
 pub use chunk::{Chunk, Malformed};
 pub use error::{Error, Rejection};
 pub use input::Input;
-pub use names::{RESERVED_COLUMNS, column_name};
-pub use options::{Delimiter, Encoding, InvalidSetting, Mark, ReadOptions, ShortRows};
+pub use names::{RESERVED_COLUMNS, column_name, is_numbered};
+pub use options::{Delimiter, Encoding, InvalidSetting, Mark, ReadOptions, Sheet, ShortRows};
 pub use reader::Reader;
 pub use table::Detected;
+
+/// Raise it with any change that gives some delimited file other rows or columns, or lets a rejected one load.
+/// The next run then looks at the landing files again.
+pub const REVISION: u32 = 1;

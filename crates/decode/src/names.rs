@@ -40,6 +40,11 @@ pub fn column_name(header: &str) -> String {
     name.nfc().collect()
 }
 
+/// Whether these are the names that a table with no header is given.
+pub fn is_numbered(columns: &[String]) -> bool {
+    (columns.iter().zip(1..)).all(|(name, position)| *name == format!("column_{position}"))
+}
+
 /// The Latin letters that Unicode does not split into a base and an accent.
 fn plain_letters(letter: char) -> Option<&'static str> {
     Some(match letter {

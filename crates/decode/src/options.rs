@@ -14,10 +14,16 @@ pub struct ReadOptions {
     pub escape: Option<Mark>,
     /// How many lines stand above the header.
     pub skip_lines: Option<u64>,
+    /// Which of a workbook's sheets to read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sheet: Option<Sheet>,
+    /// Which of several tables, one below another, to read. From 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub table: Option<usize>,
     /// When false, the first record is data and `declared_columns` names the columns.
     pub header: bool,
     pub short_rows: Option<ShortRows>,
-    /// Whether rows of totals, units or footnotes are told from data, and quarantined.
+    /// Whether totals, labels, footnotes and further tables are told from data, and quarantined.
     pub detect_totals: bool,
     /// The share of malformed records above which a file with more than ten is rejected.
     pub max_malformed: f64,
@@ -39,6 +45,8 @@ impl Default for ReadOptions {
             quote: None,
             escape: None,
             skip_lines: None,
+            sheet: None,
+            table: None,
             header: true,
             short_rows: None,
             detect_totals: true,
@@ -60,6 +68,14 @@ impl ReadOptions {
             .chain(&self.aliases)
             .any(|known| known == name)
     }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Sheet {
+    /// From 1.
+    Position(usize),
+    Name(String),
 }
 
 /// What becomes of a record with fewer fields than the header.

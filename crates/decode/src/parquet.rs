@@ -1,8 +1,6 @@
 //! Parquet, with every value written out as text.
 
 use std::fmt::Display;
-use std::io::Write;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -15,7 +13,6 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchR
 use crate::chunk::{ChunkBuilder, ColumnBuilder, MAX_BYTES};
 use crate::names::distinct_names;
 use crate::table::{Detected, Table};
-use crate::text::BLOCK_BYTES;
 use crate::unpack::Package;
 use crate::{Error, ReadOptions};
 
@@ -31,16 +28,7 @@ pub(crate) struct Parquet {
 
 impl Parquet {
     pub(crate) fn open(package: &Package, options: &ReadOptions) -> Result<Self, Error> {
-        // The reader jumps between columns for every page, which is slow on an object store and
-        // impossible in a compressed stream.
-        let mut copy = tempfile::tempfile()?;
-        let mut content = package.content()?;
-        let mut block = Vec::new();
-        while content.append(&mut block, BLOCK_BYTES)? {
-            copy.write_all(&block)?;
-            block.clear();
-        }
-        copy.write_all(&block)?;
+        let copy = package.local_copy()?;
         if copy.metadata()?.len() == 0 {
             return Err(Error::empty());
         }
@@ -107,16 +95,8 @@ impl Table for Parquet {
     fn describe(&self, _: &mut Detected) {}
 }
 
-/// The `parquet` crate answers some corrupt files with a panic.
 fn guarded<T, E: Display>(action: impl FnOnce() -> Result<T, E>) -> Result<T, Error> {
-    let cause = match catch_unwind(AssertUnwindSafe(action)) {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "its parts contradict each other".to_owned(),
-    };
-    Err(Error::rejected(format!(
-        "the Parquet file is truncated or corrupt ({cause}); copy or export it again"
-    )))
+    Error::guarding("Parquet file", action)
 }
 
 /// Appends the text of the value in a row.

@@ -7,6 +7,7 @@ use crate::json::Json;
 use crate::parquet::Parquet;
 use crate::table::{Detected, Table};
 use crate::unpack::Package;
+use crate::workbook::Workbook;
 use crate::{Chunk, Error, Input, ReadOptions, rule};
 
 /// A file is never rejected for this many malformed records, however short it is.
@@ -25,16 +26,17 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Reads as far as it must to know the columns. The extension of `file_name` gives the format.
+    /// Reads as far as it must to know the columns. The extension of `file_name` gives the format, unless it is a workbook.
     pub fn open(
         input: Box<dyn Input>,
         file_name: &str,
         options: &ReadOptions,
     ) -> Result<Self, Error> {
         let package = Package::open(input, options.max_expansion)?;
-        let format = Format::of(package.member().map_or(file_name, |member| &member.name));
+        let format = Format::of(&package, file_name)?;
         let table: Box<dyn Table> = match format {
             Format::Delimited => Box::new(Delimited::open(&package, options)?),
+            Format::Workbook => Box::new(Workbook::open(&package, options)?),
             Format::Parquet => Box::new(Parquet::open(&package, options)?),
             Format::Json | Format::JsonLines | Format::GeoJson => {
                 Box::new(Json::open(&package, format, options)?)
@@ -53,14 +55,7 @@ impl Reader {
             ));
         }
         let columns = table.columns();
-        let is_foreign =
-            !options.declared_columns.is_empty() && !columns.iter().any(|name| options.knows(name));
-        if let Some(first) = columns.first().filter(|_| is_foreign) {
-            notes.push(format!(
-                "none of the declared columns is in the file, whose first column is `{first}`; see \
-                 `aliases`, `header`, `skip_lines` and `delimiter`"
-            ));
-        }
+        check_is_known(columns, options)?;
         let detected = Detected {
             format: format.name().to_owned(),
             compression: package.compression().map(str::to_owned),
@@ -83,15 +78,21 @@ impl Reader {
         self.table.columns()
     }
 
+    /// Whether the columns are numbered because the first row turned out to be data.
+    pub fn lacks_header(&self) -> bool {
+        self.table.lacks_header()
+    }
+
     /// The next records, a few mebibytes at most unless one record is larger.
     ///
     /// A file is sound only once this has returned `None`: a checksum, or the share of malformed
     /// records, can void it at the very end.
     pub fn next_chunk(&mut self) -> Result<Option<Chunk>, Error> {
         self.table.fill(&mut self.chunk)?;
-        let Some(chunk) = self.chunk.take()? else {
+        let Some(mut chunk) = self.chunk.take()? else {
             return self.check_damage().map(|()| None);
         };
+        self.table.finish(&mut chunk);
         self.records += (chunk.lines.len() + chunk.malformed.len()) as u64;
         for record in chunk
             .malformed
@@ -132,4 +133,21 @@ impl Reader {
             _ => Ok(()),
         }
     }
+}
+
+/// A file with none of its source's columns would load as nothing but nulls.
+fn check_is_known(columns: &[String], options: &ReadOptions) -> Result<(), Error> {
+    const SHOWN: usize = 10;
+    if options.declared_columns.is_empty()
+        || columns.is_empty()
+        || columns.iter().any(|name| options.knows(name))
+    {
+        return Ok(());
+    }
+    let more = if columns.len() > SHOWN { ", ..." } else { "" };
+    Err(Error::rejected(format!(
+        "the file has none of the declared columns, but {}{more}; if it is meant for this source, see \
+         `aliases`, `header`, `skip_lines`, `delimiter`, `table` and `sheet`",
+        columns[..columns.len().min(SHOWN)].join(", ")
+    )))
 }

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::chunk::ChunkBuilder;
+use crate::{Chunk, Error};
 
 /// Why a file was read as it was.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Detected {
-    /// `csv` for all delimited text, else `jsonl`, `json`, `geojson` or `parquet`.
+    /// `csv` for all delimited text, else `jsonl`, `json`, `geojson`, `parquet`, `xlsx`, `xlsb`, `xls` or `ods`.
     pub format: String,
     pub compression: Option<String>,
     pub encoding: Option<String>,
@@ -19,6 +19,9 @@ pub struct Detected {
     pub escape: Option<char>,
     /// The lines above the header.
     pub skipped_lines: u64,
+    /// Their text, or the start of it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub skipped_text: Option<Box<str>>,
     /// What the reader did or doubts that the user should hear of.
     pub notes: Vec<String>,
 }
@@ -29,6 +32,14 @@ pub(crate) trait Table: Send {
 
     /// Adds records until the chunk is full or the file ends.
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error>;
+
+    /// Has the last word on each chunk.
+    fn finish(&self, _chunk: &mut Chunk) {}
+
+    /// Whether the columns are numbered because the first row turned out to be data.
+    fn lacks_header(&self) -> bool {
+        false
+    }
 
     fn describe(&self, detected: &mut Detected);
 }

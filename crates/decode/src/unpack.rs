@@ -1,7 +1,8 @@
 //! Compression: from a file's bytes to its content.
 
 use std::fmt::Display;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -10,7 +11,7 @@ use crate::zip_member::Member;
 use crate::{Error, Input};
 
 /// Content up to this size is never refused for its expansion.
-const FREE_BYTES: u64 = 1 << 30;
+pub(crate) const FREE_BYTES: u64 = 1 << 30;
 /// A file that is over its expansion limit by this point is tried out before it is read on.
 const SUSPECT_BYTES: u64 = 4 << 20;
 const BUFFER_BYTES: usize = 64 << 10;
@@ -38,10 +39,11 @@ impl Package {
         let packing = match start.head() {
             [0x1f, 0x8b, ..] => Packing::Gzip,
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Packing::Zip(
-                Member::find(start.clone())
-                    .map_err(|error| start.take_fault().map_or(error, Error::Io))?,
-            ),
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => {
+                let member = Member::find(start.clone());
+                let member = member.map_err(|error| start.take_fault().map_or(error, Error::Io))?;
+                member.map_or(Packing::Plain, Packing::Zip)
+            }
             _ => Packing::Plain,
         };
         Ok(Self {
@@ -94,6 +96,20 @@ impl Package {
         })
     }
 
+    /// The content as a temporary file, for a reader that jumps about in it. That is slow on an
+    /// object store, and impossible in a compressed stream.
+    pub(crate) fn local_copy(&self) -> Result<File, Error> {
+        let (mut copy, mut content) = (tempfile::tempfile()?, self.content()?);
+        let mut block = Vec::new();
+        while content.append(&mut block, BUFFER_BYTES)? {
+            copy.write_all(&block)?;
+            block.clear();
+        }
+        copy.write_all(&block)?;
+        copy.rewind()?;
+        Ok(copy)
+    }
+
     fn failure(&self, error: impl Display) -> Error {
         match self.start.take_fault() {
             Some(fault) => Error::Io(fault),
@@ -137,10 +153,7 @@ impl Content {
             return Ok(());
         }
         if self.produced > FREE_BYTES {
-            return Err(Error::rejected(format!(
-                "the file expands to over 1 GiB and more than {limit} times its size; if it is \
-                 meant to, raise `max_expansion`"
-            )));
+            return Err(Error::expands(limit));
         }
         if self.produced > SUSPECT_BYTES && !self.tried_out {
             // Unpacking a gibibyte takes a second, whereas staging it takes minutes.

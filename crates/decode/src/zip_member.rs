@@ -23,7 +23,8 @@ pub(crate) struct Member {
 }
 
 impl Member {
-    pub(crate) fn find(start: Cursor) -> Result<Self, Error> {
+    /// `None` if the archive is an office document, all of whose parts belong together.
+    pub(crate) fn find(start: Cursor) -> Result<Option<Self>, Error> {
         let corrupt = |error| {
             Error::rejected(format!(
                 "the zip archive is truncated or corrupt ({error}); copy or export the file again"
@@ -42,6 +43,10 @@ impl Member {
                 "the zip archive holds two files of one name; unpack it",
             ));
         }
+        let has = |wanted: &str| files.iter().any(|(_, name)| name == wanted);
+        if has("[Content_Types].xml") || has("content.xml") {
+            return Ok(None);
+        }
         let (index, name) = files.remove(choose(&files)?);
 
         let entry = archive.by_index_raw(index).map_err(corrupt)?;
@@ -57,14 +62,14 @@ impl Member {
                 "{name} in the zip archive is encrypted, or packed by a method other than deflate; unpack it"
             )));
         };
-        Ok(Self {
+        Ok(Some(Self {
             name,
             passed_over: files.into_iter().map(|(_, name)| name).collect(),
             offset,
             length: entry.compressed_size(),
             method,
             checksum: entry.crc32(),
-        })
+        }))
     }
 
     /// The member's content, given the archive from `offset` on.
@@ -95,12 +100,6 @@ fn base_name(path: &str) -> &str {
 }
 
 fn choose(files: &[(usize, String)]) -> Result<usize, Error> {
-    let has = |wanted: &str| files.iter().any(|(_, name)| name == wanted);
-    if has("[Content_Types].xml") || has("content.xml") {
-        return Err(Error::rejected(
-            "the file is an Excel workbook or another office document; save the sheet as CSV",
-        ));
-    }
     let is_data = |path: &str| {
         let name = base_name(path).to_ascii_lowercase();
         let is_about = ["readme", "licen", "notice"]

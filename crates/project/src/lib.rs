@@ -6,6 +6,7 @@
 
 mod chart;
 mod cluster;
+mod column;
 mod document;
 mod error;
 mod location;
@@ -18,12 +19,13 @@ mod versioning;
 
 pub use chart::{Chart, ChartKind};
 pub use cluster::ClusterAddress;
+pub use column::{Column, OnInvalid};
 pub use error::Error;
 pub use location::Location;
 pub use model::{Check, Layer, Model, Otherwise};
 pub use project::{PROJECT_FILE, Project};
 pub use schedule::Schedule;
-pub use source::{AfterLoad, Column, OnChange, OnInvalid, Source};
+pub use source::{AfterLoad, OnChange, Source};
 pub use variable::Value;
 pub use versioning::Versioning;
 

@@ -1,14 +1,15 @@
 //! `[sources.<name>]`: which files a source takes, and how they are read and typed.
 
-use std::{collections::HashMap, time::Duration};
+use std::time::Duration;
 
 use globset::{GlobBuilder, GlobMatcher};
-use lakewright_decode::{RESERVED_COLUMNS, ReadOptions, ShortRows, column_name};
-use lakewright_values::{ColumnSpec, ColumnType, Conventions};
+use lakewright_decode::{ReadOptions, Sheet, ShortRows};
+use lakewright_values::Conventions;
 use serde::Serialize;
 
 use crate::{
     Error, NAME_RULE,
+    column::{Column, null_values, read_columns},
     document::{Entry, Table},
     is_valid_name,
 };
@@ -23,11 +24,14 @@ const SOURCE_KEYS: &[&str] = &[
     "decimal_mark",
     "date_order",
     "timezone",
+    "null_values",
     "encoding",
     "delimiter",
     "quote",
     "escape",
     "skip_lines",
+    "sheet",
+    "table",
     "header",
     "short_rows",
     "detect_totals",
@@ -36,7 +40,6 @@ const SOURCE_KEYS: &[&str] = &[
     "max_columns",
     "max_expansion",
 ];
-const COLUMN_KEYS: &[&str] = &["type", "aliases", "required", "on_invalid", "format"];
 
 #[derive(Debug, Clone)]
 pub struct Source {
@@ -88,25 +91,6 @@ pub enum AfterLoad {
     Delete,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Column {
-    /// Normalised as headers are, like the aliases.
-    pub name: String,
-    pub aliases: Vec<String>,
-    pub spec: ColumnSpec,
-    /// Whether a file without the column is rejected.
-    pub required: bool,
-    pub on_invalid: OnInvalid,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum OnInvalid {
-    #[default]
-    Quarantine,
-    Null,
-}
-
 impl Source {
     /// Whether the source takes this path, which is relative to the landing zone.
     pub fn matches(&self, landing_path: &str) -> bool {
@@ -155,6 +139,7 @@ impl Source {
                 decimal_mark: table.read("decimal_mark", Entry::parsed)?,
                 date_order: table.read("date_order", Entry::parsed)?,
                 timezone: table.read("timezone", Entry::timezone)?,
+                null_values: table.read("null_values", null_values)?,
             },
             columns,
             files: match table.get("path") {
@@ -190,8 +175,9 @@ fn read_path(entry: Entry<'_>) -> Result<Vec<Glob>, Error> {
 
 /// Whether a glob might match a Delta table's files below a folder.
 fn reaches_tables_in(glob: &str, folder: &[String]) -> bool {
-    const NOT_DELTA: [&str; 8] = [
-        ".csv", ".tsv", ".txt", ".gz", ".zst", ".zip", ".jsonl", ".geojson",
+    const NOT_DELTA: [&str; 11] = [
+        ".csv", ".tsv", ".txt", ".gz", ".zst", ".zip", ".jsonl", ".geojson", ".xlsx", ".xls",
+        ".ods",
     ];
     if NOT_DELTA.iter().any(|ending| glob.ends_with(ending)) {
         return false;
@@ -233,12 +219,18 @@ fn read_options(table: Table<'_>, columns: &[Column]) -> Result<ReadOptions, Err
             .filter(|&bytes| bytes <= 1 << 30);
         bytes.ok_or_else(|| entry.expected("at most 1GiB"))
     };
+    let sheet = |entry: Entry<'_>| match entry.as_integer() {
+        Some(_) => entry.at_least(1).map(Sheet::Position),
+        None => entry.string().map(Sheet::Name),
+    };
     let options = ReadOptions {
         encoding: table.read("encoding", Entry::parsed)?,
         delimiter: table.read("delimiter", Entry::parsed)?,
         quote: table.read("quote", Entry::parsed)?,
         escape: table.read("escape", Entry::parsed)?,
         skip_lines: table.read("skip_lines", |e| e.at_least(0))?,
+        sheet: table.read("sheet", sheet)?,
+        table: table.read("table", |e| e.at_least(1))?,
         header: table.read("header", header)?.unwrap_or(defaults.header),
         short_rows: table.read("short_rows", |e| e.choice(&short_rows))?,
         detect_totals: table
@@ -272,87 +264,4 @@ fn read_options(table: Table<'_>, columns: &[Column]) -> Result<ReadOptions, Err
         }
     }
     Ok(options)
-}
-
-fn read_columns(source: Table<'_>) -> Result<Vec<Column>, Error> {
-    let mut owners = HashMap::new();
-    let mut columns = Vec::new();
-    for entry in source.section("columns")? {
-        let column = Column::read(entry)?;
-        for name in column.aliases.iter().chain([&column.name]) {
-            if let Some(owner) = owners.insert(name.clone(), entry.key) {
-                return Err(entry.invalid(format!(
-                    "the name `{name}` already belongs to the column `{owner}`; remove one of them"
-                )));
-            }
-        }
-        columns.push(column);
-    }
-    Ok(columns)
-}
-
-impl Column {
-    /// The headers that it is read from: its own name, and then its aliases.
-    pub fn names(&self) -> impl Iterator<Item = &String> {
-        std::iter::once(&self.name).chain(&self.aliases)
-    }
-
-    fn read(entry: Entry<'_>) -> Result<Self, Error> {
-        let mut column = Self {
-            name: normalised(entry, entry.key)?,
-            aliases: Vec::new(),
-            spec: ColumnType::Text.into(),
-            required: false,
-            on_invalid: OnInvalid::default(),
-        };
-        if entry.value.is_str() {
-            column.spec.column_type = entry.parsed()?;
-            return Ok(column);
-        }
-        if !entry.value.is_table() {
-            return Err(entry.invalid(
-                r#"give a column a type, such as "int"; the source's own keys go above its columns"#,
-            ));
-        }
-        let table = entry.table(COLUMN_KEYS)?;
-        let column_type = table
-            .read("type", Entry::parsed)?
-            .unwrap_or(ColumnType::Text);
-        column.spec = match table.get("format") {
-            Some(format) => ColumnSpec::with_format(column_type, format.text()?)
-                .map_err(|problem| format.error(problem))?,
-            None => column_type.into(),
-        };
-        for alias in table.get("aliases").into_iter().flat_map(Entry::items) {
-            let alias = normalised(alias, alias.text()?)?;
-            if alias != column.name && !column.aliases.contains(&alias) {
-                column.aliases.push(alias);
-            }
-        }
-        let on_invalid = [
-            ("quarantine", OnInvalid::Quarantine),
-            ("null", OnInvalid::Null),
-        ];
-        column.on_invalid = table
-            .read("on_invalid", |e| e.choice(&on_invalid))?
-            .unwrap_or_default();
-        column.required = table.read("required", Entry::boolean)?.unwrap_or_default();
-        Ok(column)
-    }
-}
-
-fn normalised(entry: Entry<'_>, header: &str) -> Result<String, Error> {
-    let name = column_name(header);
-    if RESERVED_COLUMNS.contains(&header) || RESERVED_COLUMNS.contains(&name.as_str()) {
-        return Err(entry.error(format!(
-            "every source already has `{header}`; a file's own column of that name is renamed, so \
-             declare the name that it has in staging"
-        )));
-    }
-    if name.is_empty() {
-        return Err(entry.error(format!(
-            "{header:?} has no letter or digit; declare the name that the column has in staging"
-        )));
-    }
-    Ok(name)
 }

@@ -35,4 +35,4 @@ pub use text::{
 
 /// Stored with each model's table. Raise it with any change that makes some SQL give another result, and the first run
 /// after the upgrade rebuilds the models.
-pub const REVISION: u32 = 1;
+pub const REVISION: u32 = 2;

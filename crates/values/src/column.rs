@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use arrow_schema::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::pattern::Pattern;
+use crate::{Notation, pattern::Pattern};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ColumnType {
@@ -18,11 +18,18 @@ pub enum ColumnType {
     Timestamp,
 }
 
+/// Stored fingerprints are of its JSON, so a new setting is left out of that unless it is made.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ColumnSpec {
     pub column_type: ColumnType,
     /// A `strftime` pattern that every date or timestamp must follow.
     pub format: Option<String>,
+    /// The column's own settings, which outrank the source's.
+    #[serde(default, skip_serializing_if = "Notation::is_unset")]
+    pub notation: Notation,
+    /// What stands for null in place of the usual marks, in a text column too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub null_values: Option<Vec<String>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -53,6 +60,14 @@ impl ColumnType {
             Self::Date => DataType::Date32,
             Self::Timestamp => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
         }
+    }
+
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::Int | Self::Double | Self::Decimal { .. })
+    }
+
+    pub fn is_moment(self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp)
     }
 
     fn decimal(arguments: &str) -> Option<Self> {
@@ -116,7 +131,7 @@ impl<'de> Deserialize<'de> for ColumnType {
 impl ColumnSpec {
     /// Refuses a format that could not read any value, or would read some wrongly.
     pub fn with_format(column_type: ColumnType, format: &str) -> Result<Self, InvalidColumn> {
-        if !matches!(column_type, ColumnType::Date | ColumnType::Timestamp) {
+        if !column_type.is_moment() {
             return Err(InvalidColumn::FormatOnOtherType(column_type));
         }
         let format = format.to_owned();
@@ -124,8 +139,8 @@ impl ColumnSpec {
             return Err(InvalidColumn::Format { format, problem });
         }
         Ok(Self {
-            column_type,
             format: Some(format),
+            ..column_type.into()
         })
     }
 }
@@ -135,6 +150,8 @@ impl From<ColumnType> for ColumnSpec {
         Self {
             column_type,
             format: None,
+            notation: Notation::default(),
+            null_values: None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Weighs what a file's values say about one setting.
+//! Weighs what values say about one setting.
 
 use std::fmt;
 
@@ -60,14 +60,14 @@ impl fmt::Display for Sample {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Tally {
     pub count: u64,
-    first: Option<Sample>,
+    first: Option<Box<Sample>>,
 }
 
 impl Tally {
     #[inline]
     pub fn add(&mut self, column: &str, value: &str, times: u64) {
         if self.count == 0 {
-            self.first = Some(Sample::new(column, value));
+            self.first = Some(Box::new(Sample::new(column, value)));
         }
         self.count += times;
     }
@@ -89,15 +89,17 @@ pub(crate) struct Evidence<C> {
     candidates: std::marker::PhantomData<C>,
 }
 
-impl<C: Candidate> Evidence<C> {
-    pub fn new() -> Self {
+impl<C> Default for Evidence<C> {
+    fn default() -> Self {
         Self {
             only: ByPair::default(),
             split: ByPair::default(),
             candidates: std::marker::PhantomData,
         }
     }
+}
 
+impl<C: Candidate> Evidence<C> {
     #[inline]
     pub fn only(&mut self, reader: C, other: C) -> &mut Tally {
         &mut self.only[reader.index()][other.index()]
@@ -118,6 +120,17 @@ impl<C: Candidate> Evidence<C> {
                 .zip(theirs.iter().flatten())
                 .for_each(|(ours, theirs)| ours.merge(theirs));
         }
+    }
+
+    /// Takes in what another column's values rule out, but not that column's own doubts.
+    pub fn hear(&mut self, other: &Self) {
+        let theirs = other.only.iter().flatten();
+        (self.only.iter_mut().flatten().zip(theirs)).for_each(|(ours, theirs)| ours.merge(theirs));
+    }
+
+    /// How many values only `reader` reads, of the two.
+    pub fn count(&self, reader: C, other: C) -> u64 {
+        self.only[reader.index()][other.index()].count
     }
 
     /// Whether some values speak for one candidate, and others against it.
@@ -155,7 +168,7 @@ impl<C: Candidate> Evidence<C> {
             return Err(Ambiguity {
                 setting: C::SETTING,
                 choices: [best.to_string(), rival.to_string()],
-                doubt: Box::new(doubt),
+                doubt,
             });
         }
         let is_needed = all.iter().any(|&rival| only(best, rival).count > 0);
@@ -168,18 +181,23 @@ impl<C: Candidate> Evidence<C> {
 pub struct Ambiguity {
     setting: &'static str,
     choices: [String; 2],
-    doubt: Box<Doubt>,
+    doubt: Doubt,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 enum Doubt {
-    TwoReadings(Sample),
+    TwoReadings(Box<Sample>),
     /// A value that only the first choice reads, and one that only the second reads.
-    Conflict(Sample, Sample),
+    Conflict(Box<Sample>, Box<Sample>),
 }
 
 impl Ambiguity {
-    /// The key of the source that would settle it.
+    /// Whether more evidence could settle it, as it cannot where values contradict each other.
+    pub(crate) fn is_open(&self) -> bool {
+        matches!(self.doubt, Doubt::TwoReadings(_))
+    }
+
+    /// The key that would settle it.
     pub fn setting(&self) -> &'static str {
         self.setting
     }
@@ -189,7 +207,7 @@ impl fmt::Display for Ambiguity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let setting = self.setting;
         let [first, second] = &self.choices;
-        match &*self.doubt {
+        match &self.doubt {
             Doubt::TwoReadings(value) => {
                 write!(
                     f,
@@ -202,7 +220,7 @@ impl fmt::Display for Ambiguity {
         }
         write!(
             f,
-            r#"; set {setting} = "{first}" or {setting} = "{second}" on the source"#
+            r#"; set {setting} = "{first}" or {setting} = "{second}" on the source, or on the column"#
         )
     }
 }

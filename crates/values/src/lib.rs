@@ -1,8 +1,8 @@
 //! Reads text arrays as typed arrays.
 //!
 //! `1,234` and `03/04/2024` cannot be read alone, so reading takes two steps. A [`Survey`] sees all
-//! of a file's values and decides its [`Notation`], or says why it cannot. Then [`parse`] reads any
-//! part of the file in that notation.
+//! of a file's values and decides each column's [`Notation`], or says why it cannot. Then [`parse`]
+//! reads any part of a column in that notation.
 //!
 //! ```
 //! use arrow_array::{StringArray, cast::AsArray, types::Float64Type};
@@ -13,7 +13,7 @@
 //!
 //! let mut survey = Survey::new(&Conventions::default());
 //! survey.observe("price", &spec, &prices);
-//! let notation = survey.decide(Some(';'), "csv")?;
+//! let notation = survey.decide(Some(';'), "csv")?.of("price");
 //!
 //! let parsed = parse(&prices, &spec, notation, None);
 //! assert_eq!(parsed.values.as_primitive::<Float64Type>().value(0), 1.234);
@@ -27,6 +27,7 @@
 mod calendar;
 mod cell;
 mod column;
+mod cursor;
 mod evidence;
 mod inference;
 mod iso;
@@ -37,11 +38,16 @@ mod numeral;
 mod parse;
 mod pattern;
 mod survey;
+mod unit;
+mod zone;
 
 pub use chrono_tz::Tz;
 pub use column::{ColumnSpec, ColumnType, InvalidColumn};
 pub use evidence::Ambiguity;
-pub use inference::Inference;
-pub use notation::{Conventions, DateOrder, DecimalMark, Notation, UnknownNotation};
+pub use inference::{Inference, Inferred};
+pub use notation::{Conventions, DateOrder, DecimalMark, Notation, Notations, UnknownNotation};
 pub use parse::{Parsed, parse};
 pub use survey::Survey;
+
+/// Raise it with any change that makes some text read as another value. The next run then types staged rows again.
+pub const REVISION: u32 = 1;

@@ -24,7 +24,7 @@ const POWERS_OF_TEN: [u64; 20] = {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Plain {
     negative: bool,
-    digits: u64,
+    pub digits: u64,
     /// How many digits follow the mark, if there is a mark.
     pub scale: Option<usize>,
 }
@@ -135,6 +135,12 @@ impl Numeral<'_> {
             return None;
         }
         signed(self.negative, cut.kept).try_into().ok()
+    }
+
+    /// Whether it is a whole number that a spreadsheet has shortened.
+    pub fn is_shortened(&self) -> bool {
+        self.cut(0)
+            .is_some_and(|cut| cut.is_exact && self.has_lost_digits(cut.kept))
     }
 
     pub fn double(&self, scratch: &mut String) -> Option<f64> {

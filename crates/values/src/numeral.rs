@@ -1,20 +1,16 @@
-//! The grammar of a written number: signs, currency, grouping and exponent.
+//! The grammar of a written number: signs, unit, grouping and exponent.
 
-use crate::DecimalMark;
+use crate::{DecimalMark, unit};
 
-const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪₫₴₱₦฿";
-const CURRENCY_WORDS: [&str; 24] = [
-    "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SGD", "HKD", "INR", "BRL",
-    "MXN", "CLP", "SEK", "NOK", "DKK", "PLN", "CZK", "kr", "zł", "Kč", "Ft",
-];
-const MINUS_SIGNS: [char; 2] = ['-', '\u{2212}'];
+const DASHES: [char; 3] = ['-', '\u{2212}', '\u{2013}'];
 const GROUP_SIGNS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// A number taken apart, with at least one digit in `whole` or `fraction`.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Numeral<'a> {
     pub negative: bool,
-    pub has_currency: bool,
+    /// A currency, or the percent sign.
+    pub unit: Option<&'a str>,
     /// Digits and valid group separators.
     pub whole: &'a str,
     /// Digits only.
@@ -24,7 +20,7 @@ pub(crate) struct Numeral<'a> {
 
 impl<'a> Numeral<'a> {
     pub fn read(text: &'a str, mark: DecimalMark) -> Option<Self> {
-        let (body, negative, has_currency) = unwrap(text)?;
+        let (body, negative, unit) = unwrap(text)?;
         let (digits, exponent) = match body.bytes().position(|byte| matches!(byte, b'e' | b'E')) {
             Some(at) => (&body[..at], Some(body[at + 1..].parse().ok()?)),
             None => (body, None),
@@ -42,11 +38,19 @@ impl<'a> Numeral<'a> {
             && (all_digits(whole) || exponent.is_none() && is_grouped(whole, group_mark));
         is_valid.then_some(Self {
             negative,
-            has_currency,
+            unit,
             whole,
             fraction,
             exponent,
         })
+    }
+
+    pub fn has_currency(&self) -> bool {
+        self.unit.is_some_and(|unit| unit != unit::PERCENT)
+    }
+
+    pub fn is_grouped(&self) -> bool {
+        !all_digits(self.whole)
     }
 
     /// Every digit, as a number from 0 to 9, without the mark.
@@ -85,66 +89,55 @@ fn is_grouped(whole: &str, group_mark: char) -> bool {
     has_groups_of(3) || separator == ',' && has_groups_of(2)
 }
 
-/// Peels off one sign and one currency, in either order and on either side: `-$5`, `$(5)`, `5- €`.
-/// Returns what is left, whether it is negative, and whether there was a currency.
-fn unwrap(mut text: &str) -> Option<(&str, bool, bool)> {
-    let mut negative = None;
-    let mut has_currency = false;
+/// Peels off one sign and one unit, in either order and on either side: `-$5`, `$(5)`, `5- €`.
+/// Returns what is left, whether it is negative, and the unit.
+fn unwrap(mut text: &str) -> Option<(&str, bool, Option<&str>)> {
+    let (mut negative, mut unit) = (None, None);
     loop {
-        if let [b'0'..=b'9' | b'.' | b',', .., b'0'..=b'9' | b'.' | b','] | [b'0'..=b'9'] =
-            text.as_bytes()
-        {
-            return Some((text, negative == Some(true), has_currency));
+        let is_bare = |byte: Option<&u8>| matches!(byte, Some(b'0'..=b'9' | b'.' | b','));
+        // The point of `5 kr.` is not the number's.
+        let last = text.strip_suffix('.').unwrap_or(text).as_bytes().last();
+        if is_bare(text.as_bytes().first()) && is_bare(last) {
+            return Some((text, negative == Some(true), unit));
         }
-        if negative.is_none()
+        if let Some(rest) = text
+            .strip_suffix(DASHES)
+            .filter(|rest| rest.ends_with(['.', ',']))
+        {
+            // `5,-` is a price with no cents, not a debt.
+            text = rest;
+        } else if let Some(currency) = accounting_zero(text).filter(|_| unit.is_none()) {
+            return Some(("0", false, Some(currency)));
+        } else if negative.is_none()
             && let Some((rest, is_minus)) = strip_sign(text)
         {
             negative = Some(is_minus);
             text = rest.trim();
-        } else if has_currency {
+        } else if unit.is_some() {
             return None;
         } else {
-            has_currency = true;
-            text = strip_currency(text)?.trim();
+            let (rest, found) = unit::split(text)?;
+            (text, unit) = (rest.trim(), Some(found));
         }
     }
+}
+
+/// The currency of `$ -` or `- €`, which is how a spreadsheet's accounting format writes zero.
+fn accounting_zero(text: &str) -> Option<&str> {
+    let rest = text
+        .strip_prefix(DASHES)
+        .or_else(|| text.strip_suffix(DASHES))?;
+    let (rest, unit) = unit::split(rest.trim())?;
+    (rest.is_empty() && unit != unit::PERCENT).then_some(unit)
 }
 
 fn strip_sign(text: &str) -> Option<(&str, bool)> {
     if let Some(rest) = text.strip_prefix('+') {
         return Some((rest, false));
     }
-    // `5,-` is a price with no cents, not a debt.
-    let trailing = || {
-        text.strip_suffix(MINUS_SIGNS)
-            .filter(|rest| !rest.ends_with(['.', ',']))
-    };
     let rest = text
-        .strip_prefix(MINUS_SIGNS)
+        .strip_prefix(DASHES)
         .or_else(|| text.strip_prefix('(')?.strip_suffix(')'))
-        .or_else(trailing)?;
+        .or_else(|| text.strip_suffix(DASHES))?;
     Some((rest, true))
-}
-
-fn strip_currency(text: &str) -> Option<&str> {
-    let is_sign = |sign| CURRENCY_SIGNS.contains(sign);
-    // Dollars often name their country: `US$`, `R$`.
-    let country = text
-        .bytes()
-        .take(2)
-        .take_while(u8::is_ascii_uppercase)
-        .count();
-    text[country..]
-        .strip_prefix('$')
-        .or_else(|| text.strip_prefix(is_sign))
-        .or_else(|| text.strip_suffix(is_sign))
-        .or_else(|| {
-            CURRENCY_WORDS.iter().find_map(|word| {
-                // The point of `kr.50` may be the abbreviation's or the number's.
-                let after = text
-                    .strip_prefix(word)
-                    .filter(|rest| !rest.starts_with('.'));
-                after.or_else(|| text.strip_suffix(word))
-            })
-        })
 }

@@ -11,7 +11,11 @@ use arrow_buffer::{BooleanBufferBuilder, NullBuffer};
 use chrono_tz::Tz;
 
 use crate::{
-    ColumnSpec, ColumnType, DecimalMark, Notation, cell, iso::IsoReader, moment::Moment, number,
+    ColumnSpec, ColumnType, DecimalMark, Notation,
+    cell::{self, Cells},
+    iso::IsoReader,
+    moment::Moment,
+    number,
     pattern::Pattern,
 };
 
@@ -34,11 +38,11 @@ pub fn parse(
     let order = notation.date_order;
     match (spec.column_type, spec.format.as_deref().map(Pattern::new)) {
         (ColumnType::Text, _) => Parsed {
-            values: Arc::new(trimmed(text)),
+            values: Arc::new(trimmed(text, spec)),
             invalid: Vec::new(),
         },
         (ColumnType::Bool, _) => {
-            let (values, nulls, invalid) = read_cells(text, cell::boolean);
+            let (values, nulls, invalid) = read_cells(text, spec, cell::boolean);
             let values = Arc::new(BooleanArray::new(values.into(), nulls));
             Parsed { values, invalid }
         }
@@ -60,7 +64,11 @@ pub fn parse(
         }
         (ColumnType::Timestamp, None) => {
             let mut iso = timezone.is_none().then(IsoReader::default);
-            if let Some(times) = iso.as_mut().and_then(|iso| iso.all(text)) {
+            if let Some(times) = iso
+                .as_mut()
+                .and_then(|iso| iso.all(text))
+                .filter(|_| spec.null_values.is_none())
+            {
                 let times = PrimitiveArray::<TimestampMicrosecondType>::new(times.into(), None);
                 return Parsed {
                     values: Arc::new(times.with_data_type(spec.column_type.data_type())),
@@ -85,7 +93,7 @@ fn primitive<T: ArrowPrimitiveType>(
     spec: &ColumnSpec,
     read: impl FnMut(&str) -> Option<T::Native>,
 ) -> Parsed {
-    let (values, nulls, invalid) = read_cells(text, read);
+    let (values, nulls, invalid) = read_cells(text, spec, read);
     let array = PrimitiveArray::<T>::new(values.into(), nulls);
     let values = Arc::new(array.with_data_type(spec.column_type.data_type()));
     Parsed { values, invalid }
@@ -93,11 +101,13 @@ fn primitive<T: ArrowPrimitiveType>(
 
 fn read_cells<T: Default>(
     text: &StringArray,
+    spec: &ColumnSpec,
     mut read: impl FnMut(&str) -> Option<T>,
 ) -> (Vec<T>, Option<NullBuffer>, Vec<usize>) {
     let (mut missing, mut invalid) = (Vec::new(), Vec::new());
+    let cells = Cells::new(text, spec);
     let value = |row: usize| {
-        let content = cell::content(text.value(row)).filter(|_| text.is_valid(row));
+        let content = cells.get(row);
         content.and_then(&mut read).unwrap_or_else(|| {
             missing.push(row);
             invalid.extend(content.map(|_| row));
@@ -115,16 +125,16 @@ fn read_cells<T: Default>(
 }
 
 /// Shares the input's buffers if no value needs a change.
-fn trimmed(text: &StringArray) -> StringArray {
-    let is_tidy = |cell: &str| !cell.is_empty() && cell::trim(cell).len() == cell.len();
-    if text.iter().flatten().all(is_tidy) {
+fn trimmed(text: &StringArray, spec: &ColumnSpec) -> StringArray {
+    let cells = Cells::new(text, spec);
+    let is_tidy =
+        |(content, cell): (Option<&str>, Option<&str>)| content.map(str::len) == cell.map(str::len);
+    if cells.iter().zip(text).all(is_tidy) {
         return text.clone();
     }
     let offsets = text.value_offsets();
     let bytes = offsets[text.len()] - offsets[0];
     let mut builder = StringBuilder::with_capacity(text.len(), bytes as usize);
-    for cell in text {
-        builder.append_option(cell.map(cell::trim).filter(|cell| !cell.is_empty()));
-    }
+    builder.extend(cells.iter());
     builder.finish()
 }

@@ -9,6 +9,7 @@ use chrono::{
 use chrono_tz::Tz;
 
 use crate::moment::{Clock, SECOND};
+use crate::zone::Zone;
 
 pub(crate) struct Pattern<'a> {
     items: Vec<Item<'a>>,
@@ -74,7 +75,13 @@ impl<'a> Pattern<'a> {
         };
         let micros = i64::from(wall.num_seconds_from_midnight()) * SECOND
             + i64::from(wall.nanosecond() / 1000);
-        is_whole_year.then_some((wall.date(), Clock { micros, offset }))
+        is_whole_year.then_some((
+            wall.date(),
+            Clock {
+                micros,
+                zone: offset.map(Zone::Offset),
+            },
+        ))
     }
 }
 

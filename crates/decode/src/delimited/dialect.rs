@@ -5,8 +5,9 @@ use std::cmp::Reverse;
 
 use super::header::{self, Role, known_names};
 use super::profile::Shape;
-use super::sample::{Row, Sample, usual_width};
+use super::sample::{Row, Sample, profile, usual_width};
 use super::scanner::Dialect;
+use super::stacked;
 use crate::ReadOptions;
 
 /// A later one wins a tie: it is less likely to be in the text by chance.
@@ -32,20 +33,47 @@ struct Merit {
 /// The sample as one dialect reads it. It has at least one row.
 pub(super) struct Reading<'a> {
     pub(super) dialect: Dialect,
+    pub(super) unwraps: bool,
+    /// Whether the header was given a first cell for the rows' names.
+    pub(super) has_row_names: bool,
     rows: Vec<Row<'a>>,
+    /// Those below the first table.
+    later_rows: Vec<Row<'a>>,
     /// The header's index and role, unless the source says that its files have none.
     header: Option<(usize, Role)>,
 }
 
 impl<'a> Reading<'a> {
     fn new(sample: Sample<'a>, dialect: Dialect, options: &ReadOptions) -> Option<Self> {
-        let rows = Some(sample.rows(dialect)).filter(|rows| !rows.is_empty())?;
-        let header = options.header.then(|| header::find(&rows, options));
+        let mut rows = Some(sample.rows(dialect)).filter(|rows| !rows.is_empty())?;
+        let (first, later) = rows.split_at(stacked::end_of_first(&rows));
+        let most_known = |rows: &[Row]| rows.iter().map(|row| known_names(row, options)).max();
+        let is_meant = later.is_empty() || most_known(first) >= most_known(later);
+        let later_rows = rows.split_off(if is_meant { first.len() } else { rows.len() });
+
+        let mut header = options.header.then(|| header::find(&rows, options));
+        let mut has_row_names = false;
+        if let Some((index, role)) = &mut header
+            && let [head, body @ ..] = &mut rows[*index..]
+            && header::lacks_row_names(head, body)
+        {
+            head.cells.insert(0, "row_name".into());
+            (*role, has_row_names) = (header::role(head, &profile(&*body)), true);
+        }
         Some(Self {
             dialect,
+            unwraps: sample.unwraps,
+            has_row_names,
             rows,
+            later_rows,
             header,
         })
+    }
+
+    /// Takes what was thought to be the header for the first row.
+    pub(super) fn drop_header(&mut self) {
+        let titles = self.header.take().map_or(0, |(index, _)| index);
+        self.rows.drain(..titles);
     }
 
     pub(super) fn header(&self) -> Option<&Row<'a>> {
@@ -83,9 +111,12 @@ impl<'a> Reading<'a> {
     fn merit(&self, options: &ReadOptions) -> Merit {
         let (body, width, (titles, role)) = (self.body(), self.width(), self.titles());
         let fits = |row: &Row| row.width() >= 2 && row.used_width() <= width;
+        let is_split = |row: &&Row| row.width() >= 2;
+        let fitting = body.iter().filter(|row| fits(row)).count()
+            + self.later_rows.iter().filter(is_split).count();
         Merit {
             known_names: self.known_names(options),
-            most_rows_fit: body.iter().filter(|row| fits(row)).count() * 5 >= body.len() * 3,
+            most_rows_fit: fitting * 5 >= (body.len() + self.later_rows.len()) * 3,
             first_row_fits: body.first().is_none_or(fits),
             header_names_figures: role == Role::Names,
             titles: Reverse(titles.len()),
@@ -95,6 +126,20 @@ impl<'a> Reading<'a> {
             has_declared_width: width == options.declared_columns.len(),
             width,
         }
+    }
+
+    fn is_better_unwrapped_than(&self, plain: &Self, options: &ReadOptions) -> bool {
+        // Else the header of one column would be taken for a title, and its first value for a header.
+        let keeps_header =
+            self.titles().0.len() == plain.titles().0.len() || self.titles().1 == Role::Names;
+        let is_tidier = match plain.width() {
+            1 => self.misfits() * 5 <= self.rows.len(),
+            _ => self.misfits() < plain.misfits(),
+        };
+        self.width() >= 2
+            && keeps_header
+            && is_tidier
+            && self.known_names(options) >= plain.known_names(options)
     }
 
     /// Whether one of the rare delimiters has earned its place.
@@ -219,6 +264,22 @@ fn with_delimiter<'a>(
         if is_tidier || (has_header(&other) && !has_header(&best)) {
             best = other;
         }
+    }
+
+    let is_wrapped = |row: &Row| row.has_quotes && row.width() == 1;
+    if delimiter.is_some_and(|sign| DELIMITERS.contains(&sign))
+        && best.rows.iter().any(is_wrapped)
+        && let Some(other) = Reading::new(
+            Sample {
+                unwraps: true,
+                ..sample
+            },
+            best.dialect,
+            options,
+        )
+        && other.is_better_unwrapped_than(&best, options)
+    {
+        best = other;
     }
 
     best.dialect.spaced = delimiter.is_some_and(|delimiter| is_spaced(&best, delimiter));

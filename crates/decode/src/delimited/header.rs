@@ -3,6 +3,8 @@
 //! The first row is, unless a later one looks like names and everything above that one looks like
 //! titles. Skipping a real header loses a row of data, so the evidence is weighed against skipping.
 
+use std::collections::HashSet;
+
 use super::profile::{Profile, Shape};
 use super::sample::{Row, profile, usual_width};
 use super::summary::is_units_row;
@@ -76,8 +78,10 @@ pub(super) fn find(rows: &[Row], options: &ReadOptions) -> (usize, Role) {
             .min(width);
         let mut candidates = (1..(rows.len() - 1).min(MAX_TITLE_ROWS))
             .filter(|&index| rows[index].width() >= narrowest);
-        let by_shape = candidates
-            .rfind(|&index| is_below_titles(&rows[..index], &rows[index], &profile, width));
+        let by_shape = candidates.rfind(|&index| {
+            is_below_titles(&rows[..index], &rows[index], &profile, width)
+                && !recurs(&rows[index], &rows[index + 1..], &profile)
+        });
         by_name(rows, by_shape.unwrap_or(0), width, options)
     };
     (index, role(&rows[index], &profile))
@@ -108,6 +112,23 @@ fn by_name(rows: &[Row], by_shape: usize, width: usize, options: &ReadOptions) -
     best.0
 }
 
+/// Whether the row's words stand in the columns of figures of other rows too, as `on request` does among prices.
+fn recurs(row: &Row, below: &[Row], profile: &Profile) -> bool {
+    let is_shared = |other: &Row| {
+        let mut cells = profile
+            .shapes(&row.cells)
+            .zip(row.cells.iter().zip(&other.cells));
+        cells.any(|((shape, column), (own, other))| {
+            shape == Shape::Text && column.holds_figures() && own == other
+        })
+    };
+    row.after_blank
+        && profile.words_over_figures(&row.cells) == 1
+        && below
+            .iter()
+            .any(|other| other.raw != row.raw && is_shared(other))
+}
+
 fn is_below_titles(above: &[Row], header: &Row, profile: &Profile, width: usize) -> bool {
     if header.filled() * 2 <= header.used_width() || (is_comment(header) && header.width() == 1) {
         return false;
@@ -124,7 +145,11 @@ fn is_below_titles(above: &[Row], header: &Row, profile: &Profile, width: usize)
         Role::Names if is_units_row(&header.cells, profile) => false,
         // Rows as wide as the table are details only if they read so and a blank line follows.
         Role::Names => {
-            all_are(is_slighter)
+            // Under a title, a row that lacks only its first name is the upper half of a head.
+            let is_upper_half = |row: &Row| row.width() == width && row.filled() + 1 == width;
+            let is_slight =
+                |(index, row)| is_slighter(row, header, width) || (index > 0 && is_upper_half(row));
+            above.iter().enumerate().all(is_slight)
                 || header.after_blank && (above.len() > 1 || !reads_as_names(&above[0]))
         }
     }
@@ -203,4 +228,33 @@ pub(super) fn is_data(header: &Row, body: &[Row]) -> bool {
             .copied()
             .eq((numbers[0]..).take(numbers.len()));
     role(header, &profile) == Role::Data && profile.fits(&header.cells) && !is_numbering
+}
+
+/// Whether every row starts with a name of its own, for which the header has no cell, as R writes them.
+pub(super) fn lacks_row_names(header: &Row, body: &[Row]) -> bool {
+    let mut names = HashSet::new();
+    let is_named = |row: &'_ Row| row.width() == header.width() + 1 && !row.cells[0].is_empty();
+    let is_digits = |cell: &str| cell.bytes().all(|sign| sign.is_ascii_digit());
+    // A decimal comma that lacks its quotes also makes a field too many.
+    let may_be_split = |row: &Row| {
+        let mut pairs = row.cells[1..].windows(2);
+        row.raw.contains(&b',')
+            && !row.has_quotes
+            && pairs.any(|pair| is_digits(&pair[0]) && is_digits(&pair[1]) && pair[1].len() <= 2)
+    };
+    // Then it is some later name that the header lacks.
+    let names_the_first = || {
+        let (name, profile) = (column_name(&header.cells[0]), profile(body));
+        ["id", "date"].iter().any(|word| name.ends_with(word))
+            && profile.column(0).holds_figures()
+            && !profile.column(1).holds_figures()
+    };
+    header.width() >= 2
+        && body.len() >= 2
+        && body
+            .iter()
+            .all(|row| is_named(row) && names.insert(&row.cells[0]))
+        && body.iter().any(|row| row.used_width() > header.width())
+        && !body.iter().all(may_be_split)
+        && !names_the_first()
 }

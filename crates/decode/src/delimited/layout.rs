@@ -2,14 +2,16 @@
 
 use memchr::memchr2_iter;
 
+use super::Refusal;
 use super::dialect::{self, Reading};
+use super::head::{MAX_SKIPPED_BYTES, earlier_table, head, opens_large, shown};
 use super::header::{Role, is_comment, is_data, known_names};
 use super::profile::Profile;
 use super::sample::{Row, Sample, profile, usual_width};
 use super::scanner::Dialect;
 use crate::names::distinct_names;
 use crate::window::{Window, count_lines};
-use crate::{Delimiter, Error, ReadOptions, ShortRows, format};
+use crate::{Delimiter, Error, Malformed, ReadOptions, ShortRows, format, is_numbered};
 
 /// The sample has this many bytes, and more if it takes more to hold `SAMPLE_LINES`.
 const SAMPLE_BYTES: usize = 96 << 10;
@@ -29,6 +31,9 @@ pub(super) enum Padding {
 #[derive(Clone)]
 pub(super) struct Layout {
     pub(super) dialect: Dialect,
+    /// Whether rows are wrapped whole in quotes.
+    pub(super) unwraps: bool,
+    pub(super) has_header: bool,
     /// The header's cells, trimmed, or the declared names. Any of them may be empty.
     pub(super) headers: Vec<String>,
     /// How many fields a record must have: the unnamed columns at the end are optional.
@@ -37,7 +42,15 @@ pub(super) struct Layout {
     pub(super) profile: Profile,
     /// Whether a carriage return alone is this file's line end, and so counts inside quotes too.
     pub(super) lone_returns: bool,
+    /// Whether blank rows stand between rows so often that they set nothing apart.
+    pub(super) is_double_spaced: bool,
+    /// For each row of labels or units under the header, what it is.
+    pub(super) head: Vec<Refusal>,
+    pub(super) opens_large: bool,
     pub(super) skipped_lines: u64,
+    pub(super) skipped_text: String,
+    /// The records of a table that stands above the header.
+    pub(super) earlier_table: Vec<Malformed>,
     /// What could as well have been decided otherwise.
     pub(super) doubts: Vec<String>,
 }
@@ -57,11 +70,12 @@ impl Layout {
     pub(super) fn detect(window: &mut Window, options: &ReadOptions) -> Result<Self, Error> {
         window.fill(SAMPLE_BYTES)?;
         format::check_is_table(window.rest())?;
-        let announced = skip_opening_lines(window, options)?;
+        let mut skipped = Vec::new();
+        let announced = skip_opening_lines(window, &mut skipped, options)?;
         let first_line = window.line();
         let sample = take_sample(window, options)?;
         let delimiter = options.delimiter.map(|delimiter| delimiter.0).or(announced);
-        let Some(reading) = dialect::detect(sample, delimiter, options) else {
+        let Some(mut reading) = dialect::detect(sample, delimiter, options) else {
             return Err(match sample.is_whole_file {
                 true => Error::empty(),
                 false if memchr::memchr2(b'\n', b'\r', sample.text).is_none() => {
@@ -74,16 +88,34 @@ impl Layout {
             });
         };
 
-        let (start, next) = reading
+        let (start, mut next) = reading
             .header()
             .map_or((0, 0), |header| (header.start, header.next));
         let line = first_line + count_lines(&sample.text[..start], true);
+        skipped.extend(sample.text[..start].iter().take(MAX_SKIPPED_BYTES));
+        let earlier_table = earlier_table(reading.titles().0, sample.text, first_line);
+        let mut doubts = Vec::from_iter(earlier_table.first().map(|first| {
+            format!("a table on line {} was quarantined, and the one on line {line} read; `table = 1` reads the first", first.line)
+        }));
+        if drop_false_header(&mut reading, line, options)? {
+            next = start;
+            doubts.push(format!(
+                "line {line} looks like data, so the columns are named column_1 and so on; if it is the header, set `skip_lines = {}`",
+                line - 1
+            ));
+        }
+        doubts.extend(self::doubts(&reading, line, options));
         let headers = headers(&reading, line, options)?;
         let named = headers
             .iter()
             .rposition(|header| !header.is_empty())
             .map_or(1, |last| last + 1);
-        let body = reading.body();
+        let has_header = reading.header().is_some();
+        let head = match has_header && options.detect_totals {
+            true => head(reading.body(), &headers),
+            false => Vec::new(),
+        };
+        let body = &reading.body()[head.len()..];
         let profile = profile(body.iter().filter(|row| row.width() <= headers.len()));
         let padding = match options.short_rows {
             Some(ShortRows::Pad) => Padding::Always,
@@ -92,24 +124,38 @@ impl Layout {
         };
         let first = reading.header().or(body.first());
         let lone_returns = first.is_some_and(|row| sample.text[..row.next].ends_with(b"\r"));
-        let (dialect, doubts) = (reading.dialect, doubts(&reading, line, options));
+        let set_apart = body.iter().filter(|row| row.after_blank).count();
+        let is_double_spaced = set_apart >= 3 && set_apart * 2 > body.len();
+        let opens_large = opens_large(body);
+        let (dialect, unwraps) = (reading.dialect, reading.unwraps);
         let lines = count_lines(&sample.text[..next], true);
         window.consume(next, lines);
         Ok(Self {
             dialect,
+            unwraps,
+            has_header,
             headers,
             required: named,
             padding,
             profile,
             lone_returns,
+            is_double_spaced,
+            head,
+            opens_large,
             skipped_lines: line - 1,
+            skipped_text: shown(&skipped, dialect),
+            earlier_table,
             doubts,
         })
     }
 }
 
 /// Consumes `skip_lines`, Excel's `sep=;` and blank lines. Returns the delimiter that `sep=` gave.
-fn skip_opening_lines(window: &mut Window, options: &ReadOptions) -> Result<Option<u8>, Error> {
+fn skip_opening_lines(
+    window: &mut Window,
+    skipped: &mut Vec<u8>,
+    options: &ReadOptions,
+) -> Result<Option<u8>, Error> {
     let limit = options.max_record_bytes;
     let mut announced = None;
     if let Some((end, next)) = window.peek_line(limit)? {
@@ -125,6 +171,11 @@ fn skip_opening_lines(window: &mut Window, options: &ReadOptions) -> Result<Opti
                 _ => Error::rejected("the file has fewer lines than `skip_lines` passes over"),
             });
         };
+        skipped.extend(
+            window.rest()[..next]
+                .iter()
+                .take(MAX_SKIPPED_BYTES.saturating_sub(skipped.len())),
+        );
         window.consume(next, 1);
     }
     window.skip_blank_lines(limit)?;
@@ -161,7 +212,34 @@ fn take_sample<'a>(window: &'a mut Window, options: &ReadOptions) -> Result<Samp
         text: &rest[..rest.len().min(size)],
         is_whole_file: rest.len() <= size,
         max_fields: options.max_columns,
+        unwraps: false,
     })
+}
+
+/// Returns whether the would-be header is data. Numbering the columns is then right only for a source that names none.
+fn drop_false_header(
+    reading: &mut Reading,
+    line: u64,
+    options: &ReadOptions,
+) -> Result<bool, Error> {
+    let is_false = |header: &Row| {
+        !header.is_broken() && known_names(header, options) == 0 && is_data(header, reading.body())
+    };
+    if options.skip_lines.is_some() || !reading.header().is_some_and(is_false) {
+        return Ok(false);
+    }
+    if !is_numbered(&options.declared_columns) {
+        return Err(Error::at(
+            line,
+            format!(
+                "this looks like data, not a header; set `header = false` and list the \
+                 `columns` in order, or `skip_lines = {}` if it is the header",
+                line - 1
+            ),
+        ));
+    }
+    reading.drop_header();
+    Ok(true)
 }
 
 fn headers(reading: &Reading, line: u64, options: &ReadOptions) -> Result<Vec<String>, Error> {
@@ -184,20 +262,6 @@ fn headers(reading: &Reading, line: u64, options: &ReadOptions) -> Result<Vec<St
         }
         Some(header) if header.raw.len() > options.max_record_bytes => {
             return Err(Error::long_record(line, options.max_record_bytes));
-        }
-        Some(header)
-            if options.skip_lines.is_none()
-                && known_names(header, options) == 0
-                && is_data(header, body) =>
-        {
-            return Err(Error::at(
-                line,
-                format!(
-                    "this looks like data, not a header; set `header = false` and list the \
-                     `columns` in order, or `skip_lines = {}` if it is the header",
-                    line - 1
-                ),
-            ));
         }
         Some(header) => header
             .cells
@@ -229,6 +293,11 @@ fn doubts(reading: &Reading, line: u64, options: &ReadOptions) -> Vec<String> {
     if titles > USUAL_TITLES || (titles > 0 && !is_sure) {
         doubts.push(format!(
             "line {line} was taken as the header, and what is above it as titles; if that is wrong, set `skip_lines`"
+        ));
+    }
+    if reading.has_row_names {
+        doubts.push(format!(
+            "the header on line {line} is one name short of its rows, so their first values were read as `row_name`"
         ));
     }
     let body = reading.body();

@@ -1,10 +1,14 @@
 //! Delimited text: CSV and its relatives.
 //!
 //! `layout` decides how to read the file from a `sample` of its start, with the help of `dialect`,
-//! `header` and `profile`. `records` then cuts it up with the `scanner`, and this module makes each
-//! record a row or gives the reason why not. Runs of `simple` records skip most of that.
+//! `header`, `head` and `profile`. `records` then cuts it up with the `scanner`, and this module makes
+//! each record a row or gives the reason why not: its `form`, or that it belongs to the table's `foot`
+//! or to a table `stacked` below. Runs of `simple` records skip most of that.
 
 mod dialect;
+mod foot;
+mod form;
+mod head;
 mod header;
 mod layout;
 mod profile;
@@ -14,29 +18,31 @@ mod reference;
 mod sample;
 mod scanner;
 mod simple;
+mod stacked;
 mod summary;
+mod sums;
 mod totals;
 
-use std::borrow::Cow;
-
-use self::layout::{Layout, Padding};
-use self::profile::Shape;
+use self::foot::{Foot, Held, LAST_ROWS};
+use self::layout::Layout;
 use self::records::{Record, Records};
-use self::scanner::Dialect;
 use self::simple::{Row, Run};
-use self::summary::{is_label, is_remark, is_underline, is_units_row};
-use self::totals::Totals;
+use self::summary::{Likeness, has_label, is_statistic, totals_likeness};
 use crate::chunk::ChunkBuilder;
 use crate::names::distinct_names;
 use crate::table::{Detected, Table};
 use crate::unpack::Package;
 use crate::{Error, Malformed, ReadOptions, rule};
 
-/// Fewer sampled rows than this say too little about what a column holds.
-const ROWS_TO_JUDGE_A_SHIFT: usize = 5;
-
 /// The rule that a record breaks, and how.
 type Refusal = (&'static str, String);
+
+fn not_data(rule: &'static str, what: &str) -> Refusal {
+    (
+        rule,
+        format!("this row holds {what}; if it is data, set `detect_totals = false`"),
+    )
+}
 
 /// How many records something was done to, and the line of the first.
 #[derive(Clone, Copy, Default)]
@@ -68,16 +74,57 @@ pub(crate) struct Delimited {
     records: Records,
     run: Run,
     columns: Vec<String>,
-    is_first_record: bool,
-    /// Whether a blank row stands between the latest row of data and here.
-    is_set_apart: bool,
-    totals: Totals,
+    /// How many records the slow path has judged. The first few all take it.
+    judged: usize,
+    foot: Foot,
+    /// The last rows of a chunk wait for the next, in case the table ends with them.
+    carried: Vec<(u64, Vec<String>)>,
+    /// The line on which the first further table starts.
+    next_table: Option<u64>,
+    is_in_other_table: bool,
+    /// Which of the file's tables this is, unless the source chose it.
+    position: Option<usize>,
     padded: Occurrences,
     late_escapes: Occurrences,
+    unwrapped: Occurrences,
 }
 
 impl Delimited {
     pub(crate) fn open(package: &Package, options: &ReadOptions) -> Result<Self, Error> {
+        let Some(wanted) = options.table else {
+            return Self::open_first(package, options);
+        };
+        // The declared names would lead past the earlier tables, which then could not be counted.
+        let mut unnamed = ReadOptions {
+            header: true,
+            detect_totals: true,
+            declared_columns: Vec::new(),
+            aliases: Vec::new(),
+            ..options.clone()
+        };
+        let mut table = Self::open_first(package, &unnamed)?;
+        for found in 1..wanted {
+            let line = table.find_next_table()?.ok_or_else(|| {
+                Error::rejected(format!("`table` is {wanted}, but the file has only {found}; see `table` and `skip_lines`"))
+            })?;
+            unnamed.skip_lines = Some(line - 1);
+            table = Self::open_first(package, &unnamed)?;
+        }
+        let skip_lines = Some(table.records.layout.skipped_lines);
+        let table = Self::open_first(
+            package,
+            &ReadOptions {
+                skip_lines,
+                ..options.clone()
+            },
+        )?;
+        Ok(Self {
+            position: None,
+            ..table
+        })
+    }
+
+    fn open_first(package: &Package, options: &ReadOptions) -> Result<Self, Error> {
         let records = Records::open(package, options)?;
         let layout = &records.layout;
         let width = if layout.required < layout.headers.len() {
@@ -88,201 +135,183 @@ impl Delimited {
         Ok(Self {
             options: options.clone(),
             columns: distinct_names(&layout.headers[..width]),
+            position: Some(1 + usize::from(!layout.earlier_table.is_empty())),
             records,
             run: Run::new(width),
-            is_first_record: true,
-            is_set_apart: false,
-            totals: Totals::new(package),
+            judged: 0,
+            foot: Foot::new(package, options),
+            carried: Vec::new(),
+            next_table: None,
+            is_in_other_table: false,
             padded: Occurrences::default(),
             late_escapes: Occurrences::default(),
+            unwrapped: Occurrences::default(),
         })
     }
 
-    /// Why the latest record is not a row, if it is not.
-    #[inline]
-    fn judge(&mut self, record: Record) -> Result<Option<Refusal>, Error> {
-        let is_first = std::mem::take(&mut self.is_first_record);
-        self.is_set_apart |= record.after_blank;
-        if record.is_broken {
-            let message =
-                "a quote does not close at the end of its field; see `quote` and `escape`";
-            return Ok(Some((rule::UNCLOSED_QUOTE, message.to_owned())));
-        }
-        if self.options.header && self.repeats_header() {
-            return Ok(Some((
-                rule::REPEATED_HEADER,
-                "the header appears again".to_owned(),
-            )));
-        }
-        let count = self.records.fields().len();
-        if count != self.columns.len()
-            && let Some(refusal) = self.judge_width()
-        {
-            return Ok(Some(refusal));
-        }
-        if self.options.detect_totals
-            && let Some((rule, what)) = self.judge_meaning(record, is_first)?
-        {
-            let message =
-                format!("this row holds {what}; if it is data, set `detect_totals = false`");
-            return Ok(Some((rule, message)));
-        }
-        self.is_set_apart = false;
-        if count < self.records.layout.required {
-            self.padded.record(record.line);
-        }
-        Ok(None)
-    }
-
-    /// The rule for a well-formed record that is about the data, and what it holds instead.
-    #[inline]
-    fn judge_meaning(
-        &mut self,
-        record: Record,
-        is_first: bool,
-    ) -> Result<Option<(&'static str, &'static str)>, Error> {
-        let (records, profile) = (&self.records, &self.records.layout.profile);
-        if is_first && self.options.header {
-            let cells = records.cells();
-            if is_underline(&cells) || is_units_row(&cells, profile) {
-                return Ok(Some((rule::UNITS_ROW, "units or dashes")));
+    fn find_next_table(&mut self) -> Result<Option<u64>, Error> {
+        let mut chunk = ChunkBuilder::new(self.columns.len());
+        while self.next_table.is_none() {
+            self.fill(&mut chunk)?;
+            if chunk.take()?.is_none() {
+                break;
             }
         }
-        if self.is_set_apart && records.is_near_end() && is_remark(&records.cells(), profile) {
-            return Ok(Some((rule::FOOTNOTE, "a footnote")));
-        }
-        let is_total = self
-            .totals
-            .judge(records, record.line, is_first, &self.options)?;
-        Ok(is_total.then_some((rule::TOTALS_ROW, "totals")))
+        Ok(self.next_table)
     }
 
-    #[inline]
-    fn repeats_header(&self) -> bool {
-        let (fields, layout) = (self.records.fields(), &self.records.layout);
-        let is_name = |index: usize| layout.is_name(index, self.records.bytes(&fields[index]));
-        fields.len() >= layout.required
-            && (0..layout.required).all(is_name)
-            && (layout.required > 1 || layout.profile.has_figures())
-            && layout
-                .headers
-                .iter()
-                .any(|header| Shape::of(header) == Shape::Text)
-    }
-
-    fn judge_width(&self) -> Option<Refusal> {
-        let (fields, layout, width) = (
-            self.records.fields(),
-            &self.records.layout,
-            self.columns.len(),
-        );
-        let count = fields.len();
-        if count < layout.required {
-            let is_padded = match layout.padding {
-                Padding::Never => false,
-                Padding::Habitual => layout.profile.fits(&self.records.cells()),
-                Padding::Always => true,
-            };
-            return (!is_padded).then(|| {
-                let advice = "if the missing ones are empty, set `short_rows = \"pad\"`";
-                (
-                    rule::TOO_FEW_FIELDS,
-                    format!(
-                        "expected {} fields, found {count}; {advice}",
-                        layout.required
-                    ),
-                )
-            });
-        }
-        let has_extra_value = fields
-            .iter()
-            .skip(width)
-            .any(|field| !is_blank(self.records.bytes(field)));
-        (has_extra_value || (count > layout.headers.len() && self.is_shifted())).then(|| {
-            let found = if count > self.options.max_columns {
-                "more".to_owned()
-            } else {
-                count.to_string()
-            };
-            let advice = "a value that holds the delimiter must be in quotes";
-            (
-                rule::TOO_MANY_FIELDS,
-                format!(
-                    "expected {} fields, found {found}; {advice}",
-                    layout.headers.len()
-                ),
-            )
-        })
-    }
-
-    /// An unquoted delimiter moves the values after it one column on. If the last was empty, all
-    /// that shows is an extra empty field, and values in columns where they do not belong.
-    fn is_shifted(&self) -> bool {
-        let profile = &self.records.layout.profile;
-        if profile.rows < ROWS_TO_JUDGE_A_SHIFT {
-            return false;
-        }
-        let (cells, last) = (self.records.cells(), self.columns.len() - 1);
-        let has_last = cells
-            .get(last)
-            .is_some_and(|cell| !is_blank(cell.as_bytes()));
-        !profile.fits(&cells) || (has_last && profile.column(last).is_unused())
-    }
-
-    /// Reads a refused record again with backslash escapes, which the sample may not have shown.
-    fn reread_with_escapes(&self, record: Record) -> Option<Vec<Cow<'_, str>>> {
-        let (raw, layout) = (self.records.raw(record), &self.records.layout);
-        let dialect = Dialect {
-            escape: Some(b'\\'),
-            ..layout.dialect
-        };
-        let is_open = self.options.escape.is_none() && layout.dialect.escape.is_none();
-        let is_free = ![dialect.quote, dialect.delimiter].contains(&dialect.escape);
-        memchr::memmem::find(raw, &[b'\\', dialect.quote?]).filter(|_| is_open && is_free)?;
-        let cells = dialect.split(raw, layout.headers.len())?;
-        let is_one_line = memchr::memchr2(b'\n', b'\r', raw).is_none();
-        let has_no_extra = cells
-            .iter()
-            .skip(self.columns.len())
-            .all(|cell| cell.is_empty());
-        (is_one_line && has_no_extra && cells.len() == layout.headers.len()).then_some(cells)
-    }
-
-    /// Adds the next record, as a row or as malformed. False at the end of the file.
+    /// Adds the next record as a row or as malformed, or holds it back. False at the end of the file.
     #[inline]
     fn add_record(&mut self, chunk: &mut ChunkBuilder) -> Result<bool, Error> {
         let Some(record) = self.records.next()? else {
+            self.close(chunk)?;
             return Ok(false);
         };
-        if let Some((rule, message)) = self.judge(record)? {
-            let Some(cells) = self
-                .reread_with_escapes(record)
-                .filter(|_| rule::marks_damage(rule))
-            else {
-                let raw = String::from_utf8_lossy(self.records.raw(record)).into_owned();
-                chunk.refuse(Malformed {
-                    line: record.line,
-                    rule,
-                    message,
-                    raw,
-                });
-                return Ok(true);
-            };
-            chunk
-                .columns
-                .iter_mut()
-                .zip(cells)
-                .for_each(|(column, cell)| column.push(cell.as_bytes()));
-            self.late_escapes.record(record.line);
-        } else {
-            self.push_row(chunk);
+        self.judged += 1;
+        let mut refusal = self.judge_form(record);
+        if self.records.is_unwrapped() {
+            self.unwrapped.record(record.line);
         }
-        chunk.end_row(record.line, record.len());
+        if self.options.detect_totals {
+            if let Some(refusal) = self.judge_place(record, &mut refusal, chunk)? {
+                self.refuse(record, refusal, chunk);
+                return Ok(true);
+            }
+            if self.may_be_foot(record, refusal.is_some()) {
+                self.hold(record, refusal, chunk)?;
+                return Ok(true);
+            }
+            self.foot
+                .release(self.records.is_near_end(), &self.records.layout, chunk);
+        }
+        match refusal {
+            None => self.push_row(record, chunk),
+            Some(refusal) => self.repair_or_refuse(record, refusal, chunk),
+        }
         Ok(true)
     }
 
-    /// Adds the next records for as long as they are simple, and sure to pass [`Self::judge`].
+    /// The refusal of a record that stands in the table's head or in another table, or is the header again.
+    #[inline]
+    fn judge_place(
+        &mut self,
+        record: Record,
+        refusal: &mut Option<Refusal>,
+        chunk: &mut ChunkBuilder,
+    ) -> Result<Option<Refusal>, Error> {
+        let other_table = || not_data(rule::OTHER_TABLE, "part of another table");
+        if let Some(header) = refusal.take_if(|(rule, _)| *rule == rule::REPEATED_HEADER) {
+            self.close(chunk)?;
+            self.foot.start_at(record.line);
+            self.is_in_other_table = false;
+            return Ok(Some(header));
+        }
+        let layout = &self.records.layout;
+        if !self.foot.held.is_empty()
+            && stacked::opens_table(&self.foot.held, &self.records.cells(), layout)
+            && let Some(header) = self.foot.held.pop()
+        {
+            self.close(chunk)?;
+            self.next_table.get_or_insert(header.line);
+            self.is_in_other_table = true;
+            header.settle(Some(other_table()), chunk);
+        }
+        let label = self.records.layout.head.get(self.judged - 1).cloned();
+        Ok(label.or(self.is_in_other_table.then(other_table)))
+    }
+
+    /// Whether the latest record is unlike data in a way that would matter if the table ended here.
+    #[inline]
+    fn may_be_foot(&self, record: Record, is_refused: bool) -> bool {
+        let (records, layout) = (&self.records, &self.records.layout);
+        if is_refused {
+            return self.reread_with_escapes(record).is_none();
+        }
+        let is_apart = record.after_blank || !self.foot.held.is_empty();
+        let is_unlike = || {
+            let cells = records.cells();
+            cells.len() < layout.required
+                || layout.profile.has_gap(&cells)
+                || cells[0].ends_with(':')
+                || is_statistic(&cells)
+                || totals_likeness(&cells, &layout.profile) != Likeness::None && record.after_blank
+        };
+        records.has_label()
+            || (layout.opens_large && self.is_at_first_row())
+            || (layout.required > 1 && is_lone(records.values()))
+            || (is_apart && is_unlike())
+    }
+
+    fn is_at_first_row(&self) -> bool {
+        self.judged == self.records.layout.head.len() + 1
+    }
+
+    fn hold(
+        &mut self,
+        record: Record,
+        mut refusal: Option<Refusal>,
+        chunk: &mut ChunkBuilder,
+    ) -> Result<(), Error> {
+        let (cells, layout) = (self.records.cells(), &self.records.layout);
+        if refusal.is_none() {
+            let is_first = self.is_at_first_row();
+            let totals = &mut self.foot.totals;
+            if totals.is_subtotal(record.line, &cells, &layout.profile)?
+                || (is_first && totals.heads_the_table(record.line, &cells, layout)?)
+            {
+                refusal = Some(not_data(rule::TOTALS_ROW, "totals"));
+            } else if cells.len() < layout.required {
+                self.padded.record(record.line);
+            }
+        }
+        let held = Held {
+            line: record.line,
+            raw: String::from_utf8_lossy(self.records.raw(record)).into_owned(),
+            cells: cells.into_iter().map(String::from).collect(),
+            after_blank: record.after_blank,
+            refusal,
+        };
+        self.foot.hold(held, layout, chunk)
+    }
+
+    fn close(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error> {
+        match self.options.detect_totals {
+            true => self.foot.close(&self.records.layout, chunk),
+            false => Ok(()),
+        }
+    }
+
+    fn repair_or_refuse(&mut self, record: Record, refusal: Refusal, chunk: &mut ChunkBuilder) {
+        match self
+            .reread_with_escapes(record)
+            .filter(|_| rule::marks_damage(refusal.0))
+        {
+            Some(cells) => {
+                chunk.push_row(record.line, &cells);
+                self.late_escapes.record(record.line);
+            }
+            None => self.refuse(record, refusal, chunk),
+        }
+    }
+
+    fn refuse(&self, record: Record, (rule, message): Refusal, chunk: &mut ChunkBuilder) {
+        let raw = String::from_utf8_lossy(self.records.raw(record)).into_owned();
+        chunk.refuse(Malformed {
+            line: record.line,
+            rule,
+            message,
+            raw,
+        });
+    }
+
+    /// Adds the next records for as long as they are simple, and sure to be rows.
     fn add_simple_rows(&mut self, chunk: &mut ChunkBuilder) {
+        if self.is_in_other_table
+            || !self.foot.held.is_empty()
+            || self.judged <= self.records.layout.head.len()
+        {
+            return;
+        }
         let (line, start) = (self.records.window.line(), self.records.window.start());
         self.records
             .next_run(&mut self.run, chunk.room(), is_plainly_data);
@@ -293,12 +322,14 @@ impl Delimited {
             column.push_spans(self.records.window.buffer(), self.run.column(index));
         }
         chunk.end_rows(line, self.run.records, self.run.end - start);
-        self.is_set_apart = false;
     }
 
     #[inline]
-    fn push_row(&self, chunk: &mut ChunkBuilder) {
-        let (text, fields) = (self.records.window.buffer(), self.records.fields());
+    fn push_row(&mut self, record: Record, chunk: &mut ChunkBuilder) {
+        let (text, fields) = (self.records.text(), self.records.fields());
+        if fields.len() < self.records.layout.required {
+            self.padded.record(record.line);
+        }
         for (column, &field) in chunk.columns.iter_mut().zip(fields) {
             if field.escaped {
                 column.push_with(|bytes| self.records.layout.dialect.unescape(text, field, bytes));
@@ -309,6 +340,7 @@ impl Delimited {
         for column in chunk.columns.iter_mut().skip(fields.len()) {
             column.push(b"");
         }
+        chunk.end_row(record.line, record.len());
     }
 }
 
@@ -318,12 +350,22 @@ impl Table for Delimited {
     }
 
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error> {
-        while !chunk.is_full() && self.add_record(chunk)? {
+        (self.records.layout.earlier_table.drain(..)).for_each(|record| chunk.refuse(record));
+        (self.carried.drain(..)).for_each(|(line, cells)| chunk.push_row(line, &cells));
+        while self.add_record(chunk)? {
             if !chunk.is_full() {
                 self.add_simple_rows(chunk);
             }
+            if chunk.is_full() || chunk.room() <= self.foot.held.len() && !chunk.is_empty() {
+                self.carried = chunk.pop_rows(LAST_ROWS.min(chunk.rows() / 2), 0);
+                break;
+            }
         }
         Ok(())
+    }
+
+    fn lacks_header(&self) -> bool {
+        self.options.header && !self.records.layout.has_header
     }
 
     fn describe(&self, detected: &mut Detected) {
@@ -338,31 +380,49 @@ impl Table for Delimited {
         detected.quote = layout.dialect.quote.map(char::from);
         detected.escape = layout.dialect.escape.map(char::from);
         detected.skipped_lines = layout.skipped_lines;
+        detected.skipped_text =
+            Some(layout.skipped_text.as_str().into()).filter(|_| !layout.skipped_text.is_empty());
+        let next_table = self.next_table.zip(self.position).map(|(line, position)| {
+            format!("another table starts on line {line}, and was quarantined; `table = {}` reads that one", position + 1)
+        });
         let notes = [
+            next_table,
+            self.unwrapped.note("records were wrapped whole in quotes, and read without them"),
             self.padded.note("short rows were padded with nulls (`short_rows`)"),
             self.late_escapes.note("records were read with backslash escapes, unlike the others (`escape`)"),
             first_doubtful.map(|line| {
                 format!("a quoted value on line {line} holds lines that look like rows; if they are, mend its quotes or set `quote = \"\"`")
             }),
-            self.totals.note(),
-];
+            self.foot.totals.doubt.clone(),
+        ];
         detected.notes.extend_from_slice(&layout.doubts);
         detected.notes.extend(notes.into_iter().flatten());
     }
 }
 
 /// Whether a record of the right width, away from both ends of the file, can be neither blank, nor
-/// the header again, nor totals.
+/// the header again, nor totals, nor a remark.
 #[inline]
 fn is_plainly_data(layout: &Layout, text: &[u8], cells: Row) -> bool {
-    let mut values = cells.map(|cell| &text[cell.range()]);
-    values
-        .clone()
+    let all = cells.map(|cell| &text[cell.range()]);
+    let values = all.clone().filter(|value| !value.is_empty());
+    all.clone()
         .next()
         .is_some_and(|first| !layout.is_name(0, first))
         && values
-            .find(|value| !value.is_empty())
-            .is_some_and(|first| !is_blank(first) && !is_label(first))
+            .clone()
+            .next()
+            .is_some_and(|first| !is_blank(first) && !has_label(first))
+        && !(layout.required > 1 && is_lone(values))
+}
+
+/// Whether a record has one value, and that no figure.
+#[inline]
+fn is_lone<'a>(mut values: impl Iterator<Item = &'a [u8]>) -> bool {
+    values
+        .next()
+        .is_some_and(|first| !first[0].is_ascii_digit())
+        && values.next().is_none()
 }
 
 /// White space counts as nothing, and so do the NULs and Ctrl-Z that old writers end a file with.

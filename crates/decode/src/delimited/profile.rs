@@ -1,7 +1,7 @@
 //! What a file's cells look like, column by column. It is how a row of names, units or totals is
 //! told from a row of data; giving cells their types is not its business.
 
-use std::borrow::Cow;
+use std::collections::HashSet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shape {
@@ -18,8 +18,9 @@ pub(super) enum Shape {
 
 impl Shape {
     pub(super) fn of(cell: &str) -> Self {
-        const MISSING: [&str; 10] = [
-            "na", "n/a", "#n/a", "null", "nan", "none", "\\n", "-", "?", ".",
+        const MISSING: &[&str] = &[
+            "na", "n/a", "n.a.", "#n/a", "null", "nan", "none", "unknown", "tbd", "\\n", "-", "--",
+            "–", "—", "?", ".", "..", "...", ":",
         ];
         let cell = cell.trim();
         if cell.is_empty() {
@@ -28,7 +29,7 @@ impl Shape {
         if MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word)) {
             return Self::Missing;
         }
-        let digits = cell.trim_start_matches(|sign| "+-−(.,$€£¥ ".contains(sign));
+        let digits = cell.trim_start_matches(|sign| "+-−(.,$€£¥='\" ".contains(sign));
         let is_figure = digits.starts_with(|first: char| first.is_ascii_digit())
             && digits
                 .chars()
@@ -76,6 +77,18 @@ impl Column {
         self.figures > 0 && self.figures >= self.texts
     }
 
+    pub(super) fn has_text(self) -> bool {
+        self.texts > 0
+    }
+
+    pub(super) fn has_one_word_at_most(self) -> bool {
+        self.texts <= 1 && self.figures >= 3
+    }
+
+    pub(super) fn has_only_text(self) -> bool {
+        self.texts > 0 && self.figures == 0
+    }
+
     /// Whether it is filled in all rows but the one being judged and a few like it.
     pub(super) fn is_dense(self) -> bool {
         let filled = self.figures + self.texts;
@@ -103,7 +116,7 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    pub(super) fn of<'a>(rows: impl IntoIterator<Item = &'a [Cow<'a, str>]>) -> Self {
+    pub(super) fn of<'a, C: AsRef<str> + 'a>(rows: impl IntoIterator<Item = &'a [C]>) -> Self {
         let mut profile = Self::default();
         for cells in rows {
             profile.rows += 1;
@@ -111,7 +124,7 @@ impl Profile {
                 profile.columns.resize(cells.len(), Column::default());
             }
             for (column, cell) in profile.columns.iter_mut().zip(cells) {
-                let shape = Shape::of(cell);
+                let shape = Shape::of(cell.as_ref());
                 column.empty += usize::from(shape == Shape::Empty);
                 column.figures += usize::from(shape.is_figure());
                 column.years += usize::from(shape == Shape::Year);
@@ -133,18 +146,43 @@ impl Profile {
     /// Each cell's shape, beside its column.
     pub(super) fn shapes<'a>(
         &'a self,
-        cells: &'a [Cow<'a, str>],
+        cells: &'a [impl AsRef<str>],
     ) -> impl Iterator<Item = (Shape, Column)> + 'a {
         cells
             .iter()
             .enumerate()
-            .map(|(index, cell)| (Shape::of(cell), self.column(index)))
+            .map(|(index, cell)| (Shape::of(cell.as_ref()), self.column(index)))
+    }
+
+    /// Whether the row lacks a value where the other rows have one, or has text where they have figures.
+    pub(super) fn has_gap(&self, cells: &[impl AsRef<str>]) -> bool {
+        let is_gap = |(shape, column): (Shape, Column)| {
+            matches!(shape, Shape::Empty | Shape::Missing) && column.is_dense()
+        };
+        self.shapes(cells).any(is_gap) || !self.fits(cells)
+    }
+
+    /// How many different words the row has where the other rows have figures.
+    pub(super) fn words_over_figures(&self, cells: &[impl AsRef<str>]) -> usize {
+        let is_word = |((shape, column), _): &((Shape, Column), _)| {
+            *shape == Shape::Text && column.holds_figures()
+        };
+        let words = self.shapes(cells).zip(cells).filter(is_word);
+        HashSet::<_>::from_iter(words.map(|(_, cell)| cell.as_ref().trim())).len()
     }
 
     /// Whether no text stands where the other rows have figures.
-    pub(super) fn fits(&self, cells: &[Cow<str>]) -> bool {
+    pub(super) fn fits(&self, cells: &[impl AsRef<str>]) -> bool {
         !self
             .shapes(cells)
             .any(|(shape, column)| shape == Shape::Text && column.holds_figures())
     }
+}
+
+/// The cells that hold anything, trimmed.
+pub(super) fn filled(cells: &[impl AsRef<str>]) -> impl Iterator<Item = &str> + Clone {
+    cells
+        .iter()
+        .map(|cell| cell.as_ref().trim())
+        .filter(|cell| !super::is_blank(cell.as_bytes()))
 }

@@ -6,11 +6,12 @@ use super::is_blank;
 use super::layout::Layout;
 use super::scanner::{Field, Scan, Scanner};
 use super::simple::{Row, Run};
+use super::summary::has_label;
 use crate::unpack::Package;
 use crate::window::{Window, count_lines, line_end};
 use crate::{Error, ReadOptions};
 
-/// A record is near the end if no more than this follows it: room for footnotes under a total.
+/// A record is near the end if no more than this follows it.
 const TAIL_BYTES: usize = 1024;
 /// How many lines inside an open quote are compared with the file's rows.
 const LINES_COMPARED: usize = 20;
@@ -42,6 +43,9 @@ pub(super) struct Records {
     split_until: u64,
     /// The first record with a quoted field whose lines could each be a row.
     pub(super) first_doubtful: Option<u64>,
+    /// The latest record without the quotes around the whole of it, if it had them. Else empty.
+    unwrapped: Vec<u8>,
+    inner: Scanner,
 }
 
 impl Records {
@@ -51,6 +55,8 @@ impl Records {
         let mut scanner = Scanner::new(layout.dialect, options.max_columns.max(1));
         scanner.index(window.buffer());
         Ok(Self {
+            inner: Scanner::new(layout.dialect, options.max_columns.max(1)),
+            unwrapped: Vec::new(),
             window,
             layout,
             scanner,
@@ -60,15 +66,43 @@ impl Records {
         })
     }
 
-    /// The latest record's fields, as places in `window.buffer()`.
+    /// The latest record's fields, as places in [`Self::text`].
     #[inline]
     pub(super) fn fields(&self) -> &[Field] {
         &self.scanner.fields
     }
 
     #[inline]
+    pub(super) fn text(&self) -> &[u8] {
+        if self.is_unwrapped() {
+            &self.unwrapped
+        } else {
+            self.window.buffer()
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_unwrapped(&self) -> bool {
+        !self.unwrapped.is_empty()
+    }
+
+    #[inline]
     pub(super) fn bytes(&self, field: &Field) -> &[u8] {
-        &self.window.buffer()[field.start..field.end]
+        &self.text()[field.start..field.end]
+    }
+
+    /// The text of the fields that have any.
+    #[inline]
+    pub(super) fn values(&self) -> impl Iterator<Item = &[u8]> {
+        self.fields()
+            .iter()
+            .map(|field| self.bytes(field))
+            .filter(|value| !value.is_empty())
+    }
+
+    #[inline]
+    pub(super) fn has_label(&self) -> bool {
+        self.values().next().is_some_and(has_label)
     }
 
     pub(super) fn raw(&self, record: Record) -> &[u8] {
@@ -78,7 +112,7 @@ impl Records {
     pub(super) fn cells(&self) -> Vec<Cow<'_, str>> {
         self.fields()
             .iter()
-            .map(|&field| self.layout.dialect.cell(self.window.buffer(), field))
+            .map(|&field| self.layout.dialect.cell(self.text(), field))
             .collect()
     }
 
@@ -87,13 +121,10 @@ impl Records {
         self.window.ended() && self.window.rest().len() <= TAIL_BYTES
     }
 
-    pub(super) fn is_at_end(&self) -> bool {
-        self.is_near_end() && !self.window.rest().iter().any(u8::is_ascii_alphanumeric)
-    }
-
     #[inline]
     pub(super) fn next(&mut self) -> Result<Option<Record>, Error> {
         let mut after_blank = false;
+        self.unwrapped.clear();
         loop {
             let (text, start, line) = (
                 self.window.buffer(),
@@ -168,15 +199,50 @@ impl Records {
                     .iter()
                     .all(|field| is_blank(self.bytes(field)))
             {
+                if let [whole @ Field { quoted: true, .. }] = self.scanner.fields[..] {
+                    self.unwrap(whole);
+                }
                 return Ok(Some(Record {
                     line,
                     start,
                     end,
                     is_broken,
-                    after_blank,
+                    after_blank: after_blank && !self.layout.is_double_spaced,
                 }));
             }
             after_blank = true;
+        }
+    }
+
+    /// A spreadsheet that takes a whole line for one cell saves it in quotes.
+    fn unwrap(&mut self, whole: Field) {
+        let Layout {
+            dialect,
+            headers,
+            required,
+            profile,
+            unwraps,
+            ..
+        } = &self.layout;
+        if *required < 2 || !(*unwraps || profile.has_figures()) {
+            return;
+        }
+        dialect.unescape(self.window.buffer(), whole, &mut self.unwrapped);
+        self.inner.index(&self.unwrapped);
+        let scan = self.inner.scan(&self.unwrapped, 0, true);
+        let cells = Vec::from_iter(
+            self.inner
+                .fields
+                .iter()
+                .map(|field| dialect.cell(&self.unwrapped, *field)),
+        );
+        let is_row = matches!(scan, Scan::Record { next, .. } if next == self.unwrapped.len())
+            && (*required..=headers.len()).contains(&cells.len())
+            && (*unwraps || profile.fits(&cells));
+        if is_row {
+            std::mem::swap(&mut self.scanner.fields, &mut self.inner.fields);
+        } else {
+            self.unwrapped.clear();
         }
     }
 

@@ -51,6 +51,8 @@ pub(super) struct Sample<'a> {
     pub(super) text: &'a [u8],
     pub(super) is_whole_file: bool,
     pub(super) max_fields: usize,
+    /// Whether a row that is one quoted field is read as the fields inside it.
+    pub(super) unwraps: bool,
 }
 
 impl<'a> Sample<'a> {
@@ -76,7 +78,7 @@ impl<'a> Sample<'a> {
                 }
                 Scan::Incomplete { opened: None } => break,
             };
-            let row = Row {
+            let mut row = Row {
                 cells: scanner
                     .fields
                     .iter()
@@ -88,6 +90,18 @@ impl<'a> Sample<'a> {
                 has_quotes: scanner.fields.iter().any(|field| field.quoted),
                 after_blank,
             };
+            if let [whole] = &row.cells[..]
+                && self.unwraps
+                && row.has_quotes
+                && let Some(cells) = dialect.split(whole.as_bytes(), self.max_fields)
+                // `"Smith, John"` is one value.
+                && !cells.iter().skip(1).all(|cell| cell.starts_with(' '))
+            {
+                row.cells = cells
+                    .into_iter()
+                    .map(|cell| cell.into_owned().into())
+                    .collect();
+            }
             after_blank = !row.is_broken() && row.filled() == 0;
             if !after_blank {
                 rows.push(row);

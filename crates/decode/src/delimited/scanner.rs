@@ -51,6 +51,21 @@ impl Dialect {
         String::from_utf8_lossy(&bytes).into_owned().into()
     }
 
+    /// The record that has these cells.
+    pub(super) fn join(self, cells: &[String]) -> String {
+        let [delimiter, quote] =
+            [self.delimiter, self.quote].map(|sign| String::from_iter(sign.map(char::from)));
+        let written = |cell: &String| {
+            let is_special =
+                |sign| delimiter.contains(sign) || quote.contains(sign) || "\r\n".contains(sign);
+            match cell.contains(is_special) {
+                true => format!("{quote}{}{quote}", cell.replace(&quote, &quote.repeat(2))),
+                false => cell.clone(),
+            }
+        };
+        Vec::from_iter(cells.iter().map(written)).join(&delimiter)
+    }
+
     /// The cells of one line taken alone, unless its quotes are broken. For the slow paths.
     pub(super) fn split(self, line: &[u8], max_fields: usize) -> Option<Vec<Cow<'_, str>>> {
         let mut scanner = Scanner::new(self, max_fields);

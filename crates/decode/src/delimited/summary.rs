@@ -1,10 +1,9 @@
-//! Rows that speak about the data instead of being data: totals, units and footnotes.
+//! Rows that speak about the data instead of being data: totals, labels, units and footnotes.
 //!
 //! `Total` is also a company, and a category in many statistics, so a label alone is never enough.
 
-use std::borrow::Cow;
-
-use super::profile::{Profile, Shape};
+use super::profile::{Column, Profile, Shape, filled};
+use crate::column_name;
 
 /// Case is ignored in ASCII only, which keeps the test cheap enough for every row.
 const LABELS: &[&str] = &[
@@ -26,6 +25,13 @@ const LABELS: &[&str] = &[
     "razem",
     "celkem",
     "toplam",
+    "ogółem",
+    "yhteensä",
+    "összesen",
+    "ukupno",
+    "spolu",
+    "Σύνολο",
+    "Разом",
     "Итого",
     "ИТОГО",
     "итого",
@@ -56,6 +62,27 @@ const PLAIN_LABELS: &[&str] = &[
     "小計",
     "소계",
 ];
+/// What may stand under a total, and is no more data than it is.
+const STATISTICS: &[&str] = &[
+    "average", "avg", "mean", "median", "min", "minimum", "max", "maximum", "count",
+];
+/// With a colon after them, these open a footnote.
+const REMARKS: &[&str] = &[
+    "source",
+    "sources",
+    "note",
+    "notes",
+    "disclaimer",
+    "quelle",
+    "stand",
+    "hinweis",
+    "fuente",
+    "nota",
+    "notas",
+    "fonte",
+    "bron",
+    "Источник",
+];
 const UNITS: &[&str] = &[
     "mg", "g", "kg", "t", "lb", "lbs", "oz", "mm", "cm", "m", "km", "in", "ft", "mi", "m2", "m3",
     "ha", "ml", "l", "ms", "s", "sec", "min", "h", "hours", "days", "years", "hz", "v", "a", "w",
@@ -79,11 +106,33 @@ pub(super) fn is_label(cell: &[u8]) -> bool {
     is_among(LABELS, cell) || is_among(PLAIN_LABELS, cell)
 }
 
+/// The cheap test that every row takes: whether a cell is a word for "total", starts with one, or ends as `North Total` does.
+#[inline]
+pub(super) fn has_label(cell: &[u8]) -> bool {
+    let ends_so = cell
+        .last_chunk::<6>()
+        .is_some_and(|end| end.eq_ignore_ascii_case(b" total"));
+    if ends_so || cell.first().is_none_or(u8::is_ascii_digit) {
+        return ends_so;
+    }
+    let cell = cell.trim_ascii_start();
+    let end = cell.iter().take(16).position(|sign| b" :(".contains(sign));
+    is_label(cell) || end.is_some_and(|end| is_label(&cell[..end]))
+}
+
+pub(super) fn is_statistic(cells: &[impl AsRef<str>]) -> bool {
+    filled(cells)
+        .next()
+        .is_some_and(|first| is_among(STATISTICS, first.trim_end_matches(':').as_bytes()))
+}
+
 /// How much a row looks like totals, before any arithmetic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Likeness {
     None,
-    /// Numbers and gaps under no label, or under a loose one such as `Total North`.
+    /// Numbers under some other text, or beside dates and gaps. Only arithmetic can tell it from data.
+    Possible,
+    /// Numbers and gaps under no label, or numbers under a loose one such as `Total North`.
     Faint,
     /// A label, in a row that is otherwise like any other.
     Labelled,
@@ -91,21 +140,21 @@ pub(super) enum Likeness {
     Plain,
 }
 
-pub(super) fn totals_likeness(cells: &[Cow<str>], profile: &Profile) -> Likeness {
-    let (mut numbers, mut dates, mut has_gap) = (0, 0, false);
+pub(super) fn totals_likeness(cells: &[impl AsRef<str>], profile: &Profile) -> Likeness {
+    let (mut numbers, mut dates, has_gap) = (0, 0, profile.has_gap(cells));
     let mut texts = Vec::new();
-    for ((shape, column), cell) in profile.shapes(cells).zip(cells) {
-        match shape {
+    for cell in filled(cells) {
+        match Shape::of(cell) {
             Shape::Number | Shape::Year => numbers += 1,
             Shape::Date => dates += 1,
-            Shape::Empty | Shape::Missing => has_gap |= column.is_dense(),
-            Shape::Text => {
-                has_gap |= column.holds_figures();
-                texts.push(cell.trim());
-            }
+            Shape::Empty | Shape::Missing => {}
+            Shape::Text => texts.push(cell),
         }
     }
-    let has_label_word = |text: &str| text.split([' ', '(']).any(|word| is_label(word.as_bytes()));
+    let has_label_word = |text: &str| {
+        text.split([' ', '(', ':'])
+            .any(|word| is_label(word.as_bytes()))
+    };
     match texts[..] {
         _ if numbers == 0 => Likeness::None,
         [text] if is_label(text.as_bytes()) && dates == 0 && has_gap => Likeness::Plain,
@@ -116,14 +165,17 @@ pub(super) fn totals_likeness(cells: &[Cow<str>], profile: &Profile) -> Likeness
             Likeness::Plain
         }
         _ if texts.iter().any(|text| is_label(text.as_bytes())) => Likeness::Labelled,
-        [text] if dates == 0 && has_label_word(text) => Likeness::Faint,
-        [] if dates == 0 && has_gap => Likeness::Faint,
+        _ if dates > 0 && has_gap => Likeness::Possible,
+        _ if dates > 0 => Likeness::None,
+        [text, ..] if has_label_word(text) => Likeness::Faint,
+        [] if has_gap => Likeness::Faint,
+        [_, ..] => Likeness::Possible,
         _ => Likeness::None,
     }
 }
 
 /// Whether the row has units over the columns of figures, and nothing of its own anywhere else.
-pub(super) fn is_units_row(cells: &[Cow<str>], profile: &Profile) -> bool {
+pub(super) fn is_units_row(cells: &[impl AsRef<str>], profile: &Profile) -> bool {
     let is_bracketed = |cell: &str| cell.starts_with(['(', '[']) && cell.ends_with([')', ']']);
     let is_unit = |cell: &str| {
         is_bracketed(cell)
@@ -132,7 +184,7 @@ pub(super) fn is_units_row(cells: &[Cow<str>], profile: &Profile) -> bool {
     };
     let (mut units, mut dashes, mut others) = (0, 0, 0);
     for ((shape, column), cell) in profile.shapes(cells).zip(cells) {
-        let cell = cell.trim();
+        let cell = cell.as_ref().trim();
         match shape {
             Shape::Empty => {}
             Shape::Missing => dashes += usize::from(cell == "-"),
@@ -150,22 +202,111 @@ pub(super) fn is_units_row(cells: &[Cow<str>], profile: &Profile) -> bool {
 }
 
 /// Whether the row is the dashes that SQL clients and Markdown draw under a header.
-pub(super) fn is_underline(cells: &[Cow<str>]) -> bool {
+pub(super) fn is_underline(cells: &[impl AsRef<str>]) -> bool {
     let is_drawn = |cell: &str| cell.bytes().all(|sign| b"-=:+ ".contains(&sign));
     cells.len() > 1
-        && cells.iter().all(|cell| is_drawn(cell))
-        && cells.iter().any(|cell| cell.contains("--"))
+        && cells.iter().all(|cell| is_drawn(cell.as_ref()))
+        && cells.iter().any(|cell| cell.as_ref().contains("--"))
 }
 
-/// Whether the row is one remark, which a spreadsheet has padded to the table's width.
-pub(super) fn is_remark(cells: &[Cow<str>], profile: &Profile) -> bool {
-    let [first, others @ ..] = cells else {
-        return false;
+/// Whether a row just under the header says more about the columns, as a survey's questions do.
+/// `profile` is of the rows below it.
+pub(super) fn is_label_row(
+    cells: &[impl AsRef<str>],
+    is_below_labels: bool,
+    headers: &[String],
+    profile: &Profile,
+) -> bool {
+    let is_out_of_place = |(shape, column): (Shape, Column)| {
+        column.holds_figures() && (shape.is_figure() || shape == Shape::Text && column.has_text())
     };
-    let is_prose =
-        first.contains(": ") || first.starts_with(['*', '(', '©']) || first.split(' ').count() > 4;
-    is_prose
-        && !others.is_empty()
-        && others.iter().all(|cell| cell.is_empty())
-        && profile.has_figures()
+    let letters = |text: &str| column_name(text).replace('_', "");
+    let restates = |(cell, header): (&str, &String)| {
+        !letters(cell).is_empty() && letters(cell) == letters(header)
+    };
+    let is_tag =
+        |cell: &str| cell.starts_with('{') || cell.starts_with('#') && !cell.ends_with(['!', '?']);
+    let is_error = |cell: &str| cell.starts_with('#') && !is_tag(cell);
+    // `CHF 12` and `4 Mar 2024` are values, though they are not figures.
+    let is_value = |cell: &str| {
+        cell.contains(' ')
+            && cell.contains(|sign: char| sign.is_ascii_digit())
+            && cell.matches(char::is_alphabetic).count() <= 4
+    };
+    let is_sure = match profile.words_over_figures(cells) {
+        0 => false,
+        _ if is_below_labels && filled(cells).count() == 1 => true,
+        1 => {
+            filled(cells).all(is_tag) || cells.iter().map(AsRef::as_ref).zip(headers).any(restates)
+        }
+        _ => !profile
+            .shapes(cells)
+            .zip(cells)
+            .any(|((_, column), cell)| column.holds_figures() && is_value(cell.as_ref().trim())),
+    };
+    is_sure && !profile.shapes(cells).any(is_out_of_place) && !filled(cells).any(is_error)
+}
+
+pub(super) fn is_prose(text: &str) -> bool {
+    text.contains(": ")
+        || text.starts_with(['*', '(', '©', '#', '_'])
+        || text.split(' ').count() > 2
+}
+
+/// How much a row below the table looks like a remark on it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Remark {
+    None,
+    /// One lone word or two, which are a remark only among others.
+    Faint,
+    /// A remark if something sets it apart from the data.
+    Likely,
+    Plain,
+}
+
+/// `is_malformed` says that the record could not be a row anyway.
+pub(super) fn remark_likeness(
+    cells: &[impl AsRef<str>],
+    is_malformed: bool,
+    profile: &Profile,
+) -> Remark {
+    let (count, width) = (filled(cells).count(), cells.len());
+    let Some(first) = filled(cells).next().filter(|_| is_malformed || width > 1) else {
+        return Remark::None;
+    };
+    let is_drawn = first.len() > 2 && first.bytes().all(|sign| b"-_=*".contains(&sign));
+    let is_announced = first.starts_with('©')
+        || first
+            .split_once(':')
+            .is_some_and(|(word, _)| is_among(REMARKS, word.trim().as_bytes()));
+    let has_values = profile
+        .shapes(cells)
+        .any(|(shape, column)| shape.is_figure() && column.holds_figures());
+    let is_lone = count == 1 && !cells[0].as_ref().is_empty() || is_malformed && !has_values;
+    let is_misplaced = !profile.fits(&cells[..1]);
+    if count == 1 && is_drawn {
+        Remark::Plain
+    } else if Shape::of(first) != Shape::Text {
+        Remark::None
+    } else if (is_lone || is_malformed) && is_announced
+        || is_lone && is_misplaced && is_prose(first)
+        // As in `TRAILER,3,`.
+        || count < width && first.chars().all(char::is_alphabetic) && profile.column(0).has_one_word_at_most() && is_misplaced
+    {
+        Remark::Plain
+    } else if count <= 2 && (first.ends_with(':') || is_misplaced && count < width) {
+        Remark::Likely
+    } else if !is_lone
+        || !(is_malformed || profile.has_figures() || width > 2 && profile.has_gap(cells))
+    {
+        Remark::None
+    } else if is_malformed
+        || first.contains(": ")
+        || first.starts_with(['*', '(', '#'])
+        || first.split(' ').count() > 4
+    {
+        Remark::Likely
+    } else {
+        Remark::Faint
+    }
 }

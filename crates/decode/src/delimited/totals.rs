@@ -1,172 +1,176 @@
-//! Decides which rows are totals, by arithmetic where their looks leave a doubt.
+//! Decides which rows are totals: by their looks, and by arithmetic where those leave a doubt.
 
-use std::borrow::Cow;
-
-use super::layout::Padding;
-use super::profile::Shape;
-use super::records::Records;
-use super::summary::{Likeness, is_label, totals_likeness};
+use super::foot::Held;
+use super::layout::Layout;
+use super::profile::{Profile, filled};
+use super::summary::{Likeness, has_label, is_label, is_statistic, totals_likeness};
+use super::sums::{Adder, Sums};
 use crate::unpack::Package;
 use crate::{Error, ReadOptions};
 
+/// With no label, the sum of fewer rows than this is too often chance.
+const TELLING_TERMS: u64 = 3;
+
 pub(super) struct Totals {
     package: Package,
-    /// Computed by a pass of its own, if a row ever looks like the total of the others.
-    sums: Option<Sums>,
+    options: ReadOptions,
+    adder: Option<Adder>,
+    /// Where the rows start that a total would add up.
+    pub(super) first_line: u64,
     labelled_rows: u64,
-    /// The last row, if it is the only one labelled as a total and yet does not add up.
-    doubtful_line: Option<u64>,
+    pub(super) doubt: Option<String>,
 }
 
 impl Totals {
-    pub(super) fn new(package: &Package) -> Self {
+    pub(super) fn new(package: &Package, options: &ReadOptions) -> Self {
         Self {
             package: package.clone(),
-            sums: None,
+            options: options.clone(),
+            adder: None,
+            first_line: 0,
             labelled_rows: 0,
-            doubtful_line: None,
+            doubt: None,
         }
     }
 
-    /// Whether the latest record holds totals.
-    #[inline]
-    pub(super) fn judge(
-        &mut self,
-        records: &Records,
+    fn adder_at(&mut self, line: u64) -> Result<&mut Adder, Error> {
+        let mut adder = match self.adder.take() {
+            Some(adder) => adder,
+            None => Adder::open(&self.package, &self.options)?,
+        };
+        adder.add(self.first_line..line)?;
+        Ok(self.adder.insert(adder))
+    }
+
+    /// Whether the first row is the total of those below it.
+    pub(super) fn heads_the_table(
+        &self,
         line: u64,
-        is_first: bool,
-        options: &ReadOptions,
+        cells: &[impl AsRef<str>],
+        layout: &Layout,
     ) -> Result<bool, Error> {
-        let is_at_edge = is_first || records.is_near_end();
-        if !is_at_edge && !opens_with_label(records) {
+        let likeness = totals_likeness(cells, &layout.profile);
+        if likeness == Likeness::None || (likeness != Likeness::Labelled && !layout.opens_large) {
             return Ok(false);
         }
-        let cells = records.cells();
-        match totals_likeness(&cells, &records.layout.profile) {
-            Likeness::Plain => Ok(true),
-            Likeness::Labelled => {
-                self.labelled_rows += 1;
-                let adds_up = is_at_edge && self.sums(options)?.compare(&cells, 1).0 > 0;
-                if !adds_up && self.labelled_rows == 1 && records.is_at_end() {
-                    self.doubtful_line = Some(line);
-                }
-                Ok(adds_up)
-            }
-            Likeness::Faint if records.is_at_end() => {
-                let (equal, unequal) = self.sums(options)?.compare(&cells, 3);
-                Ok(equal > unequal)
-            }
-            Likeness::Faint | Likeness::None => Ok(false),
+        let mut adder = Adder::open(&self.package, &self.options)?;
+        adder.add(line + 1..u64::MAX)?;
+        Ok(match likeness {
+            Likeness::Labelled => adder.whole.compare(cells, 1).equal > 0,
+            _ => adder
+                .whole
+                .compare(cells, TELLING_TERMS)
+                .is_beyond_chance(layout.profile.has_gap(cells)),
+        })
+    }
+
+    /// Whether a row holds totals wherever it stands. One like `Total for Ana,,,150` must add up the rows since the last such.
+    pub(super) fn is_subtotal(
+        &mut self,
+        line: u64,
+        cells: &[impl AsRef<str>],
+        profile: &Profile,
+    ) -> Result<bool, Error> {
+        let likeness = totals_likeness(cells, profile);
+        self.labelled_rows += u64::from(likeness == Likeness::Labelled);
+        let is_sparse = filled(cells).count() < cells.len();
+        if likeness != Likeness::Faint
+            || !is_sparse
+            || !filled(cells)
+                .next()
+                .is_some_and(|first| has_label(first.as_bytes()))
+        {
+            return Ok(likeness == Likeness::Plain);
         }
+        let adder = self.adder_at(line)?;
+        let adds_up = adder.group.compare(cells, 1).holds();
+        if adds_up {
+            adder.pass_subtotal()?;
+        }
+        Ok(adds_up)
     }
 
-    pub(super) fn note(&self) -> Option<String> {
-        let line = self.doubtful_line?;
-        Some(format!(
-            "line {line} is labelled as a total but is not the sum of the other rows, so it was kept as data"
-        ))
-    }
-
-    fn sums(&mut self, options: &ReadOptions) -> Result<&Sums, Error> {
-        let sums = match self.sums.take() {
-            Some(sums) => sums,
-            None => Sums::of(Records::open(&self.package, options)?)?,
+    /// Of a table's last records, the first that totals the rows above it, and has no plain data below it.
+    pub(super) fn first_at_end(
+        &mut self,
+        records: &[Held],
+        profile: &Profile,
+    ) -> Result<Option<usize>, Error> {
+        let is_data = |record: &Held| {
+            let first = filled(&record.cells).next().unwrap_or_default();
+            let is_summary =
+                has_label(first.as_bytes()) || first.ends_with(':') || is_statistic(&record.cells);
+            record.refusal.is_none() && !is_summary && !profile.has_gap(&record.cells)
         };
-        Ok(self.sums.insert(sums))
-    }
-}
-
-/// The cheap test that every row takes: whether its first value is a word for "total".
-#[inline]
-fn opens_with_label(records: &Records) -> bool {
-    let first = records
-        .fields()
-        .iter()
-        .find(|field| field.start < field.end);
-    first.is_some_and(|field| is_label(records.bytes(field)))
-}
-
-/// Each column's sum over a whole file, read with a decimal point and with a decimal comma.
-struct Sums(Vec<[Sum; 2]>);
-
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    value: f64,
-    terms: u64,
-}
-
-impl Sums {
-    /// Adds up every record that is not short, except those that are plainly subtotals.
-    fn of(mut records: Records) -> Result<Self, Error> {
-        let mut sums = Self(vec![Default::default(); records.layout.headers.len()]);
-        while records.next()?.is_some() {
-            let (cells, layout) = (records.cells(), &records.layout);
-            let is_subtotal = opens_with_label(&records)
-                && totals_likeness(&cells, &layout.profile) == Likeness::Plain;
-            if !is_subtotal && (cells.len() >= layout.required || layout.padding != Padding::Never)
-            {
-                sums.add(&cells);
+        let last_data = records.iter().rposition(is_data).unwrap_or(0);
+        let mut near = Sums::default();
+        for (index, record) in records.iter().enumerate() {
+            if record.refusal.is_some() {
+                continue;
             }
+            if index >= last_data && self.ends_the_table(&records[index..], &near, profile)? {
+                return Ok(Some(index));
+            }
+            near.add(&record.cells);
         }
+        Ok(None)
+    }
+
+    /// Of the rows above the first of `records`, which the adder may have passed on its way to a subtotal.
+    fn sums_above(&mut self, records: &[Held]) -> Result<Sums, Error> {
+        let adder = self.adder_at(records[0].line)?;
+        let mut sums = adder.whole.clone();
+        let passed = records
+            .iter()
+            .take_while(|record| adder.has_passed(record.line));
+        passed
+            .filter(|record| record.refusal.is_none())
+            .for_each(|record| sums.take_out(&record.cells));
         Ok(sums)
     }
 
-    fn add(&mut self, cells: &[Cow<str>]) {
-        for (sums, cell) in self.0.iter_mut().zip(cells) {
-            for (sum, mark) in sums.iter_mut().zip(['.', ',']) {
-                if let Some((value, _)) = amount(cell, mark).filter(|&(value, _)| value != 0.0) {
-                    sum.value += value;
-                    sum.terms += 1;
-                }
-            }
-        }
-    }
-
-    /// In how many columns this row, which was added too, has the sum of at least `terms` others,
-    /// and in how many it has some other number.
-    fn compare(&self, cells: &[Cow<str>], terms: u64) -> (usize, usize) {
-        let (mut equal, mut unequal) = (0, 0);
-        for (sums, cell) in self.0.iter().zip(cells) {
-            let verdicts = sums.iter().zip(['.', ',']).filter_map(|(sum, mark)| {
-                let (value, unit) = amount(cell, mark).filter(|&(value, _)| value != 0.0)?;
-                // A total is often computed before its terms are rounded.
-                let rounding = if unit < 1.0 {
-                    unit * (sum.terms as f64).sqrt()
-                } else {
-                    0.0
-                };
-                Some(
-                    sum.terms > terms
-                        && (sum.value - 2.0 * value).abs() <= rounding + value.abs() * 1e-9,
+    /// Whether the first of `records` does. `near` has the last few rows above it, which spare most files a second pass.
+    fn ends_the_table(
+        &mut self,
+        records: &[Held],
+        near: &Sums,
+        profile: &Profile,
+    ) -> Result<bool, Error> {
+        let record = &records[0];
+        let (cells, line) = (&record.cells, record.line);
+        let is_marked = profile.has_gap(cells) || record.after_blank;
+        let scope = filled(cells).next().and_then(|first| first.split_once(':'));
+        let is_scoped = scope.is_some_and(|(word, _)| is_label(word.as_bytes()));
+        let (is_total, doubt) = match totals_likeness(cells, profile) {
+            Likeness::None => return Ok(false),
+            Likeness::Possible if !near.are_within(cells) => return Ok(false),
+            Likeness::Plain => return Ok(true),
+            // `Total: Account` may cover more than the report's rows.
+            Likeness::Faint if is_scoped && is_marked => return Ok(true),
+            Likeness::Labelled => {
+                let adds_up = self.sums_above(records)?.compare(cells, 1).equal > 0;
+                (
+                    adds_up,
+                    (self.labelled_rows <= 1)
+                        .then_some("is labelled as a total but is not the sum of the other rows"),
                 )
-            });
-            match verdicts.max() {
-                Some(true) => equal += 1,
-                Some(false) => unequal += 1,
-                None => {}
             }
+            likeness => {
+                let terms = if is_scoped { 1 } else { TELLING_TERMS };
+                let agreement = self.sums_above(records)?.compare(cells, terms);
+                let is_total = agreement.is_beyond_chance(is_marked)
+                    || (agreement.holds() && (is_marked || likeness == Likeness::Faint));
+                (
+                    is_total,
+                    agreement.holds().then_some(
+                        "is the sum of the rows above it but is not labelled as a total",
+                    ),
+                )
+            }
+        };
+        if let Some(doubt) = doubt.filter(|_| !is_total) {
+            self.doubt = Some(format!("line {line} {doubt}, so it was kept as data"));
         }
-        (equal, unequal)
+        Ok(is_total)
     }
-}
-
-/// A number's value given its decimal mark, and the worth of its last digit.
-fn amount(cell: &str, mark: char) -> Option<(f64, f64)> {
-    if !matches!(Shape::of(cell), Shape::Number | Shape::Year) {
-        return None;
-    }
-    let (mut value, mut unit, mut in_fraction) = (0.0, 1.0, false);
-    for sign in cell.chars() {
-        if let Some(digit) = sign.to_digit(10) {
-            value = value * 10.0 + f64::from(digit);
-            unit /= if in_fraction { 10.0 } else { 1.0 };
-        }
-        in_fraction |= sign == mark;
-    }
-    let sign = if cell.contains(['-', '−', '(']) {
-        -1.0
-    } else {
-        1.0
-    };
-    Some((sign * value * unit, unit))
 }

@@ -79,6 +79,8 @@ const POLLOCK_EXCEPTIONS: &[&str] = &[
     "file_header_multirow_3.csv",
     // Pollock wants the first table alone. A second with the same header reads as more rows.
     "file_multitable_same.csv",
+    // Its columns are numbered, with a note, and Pollock's answer takes its first row for a header.
+    "file_no_header.csv",
     // The header has lost a delimiter and the last column is empty, which looks just like rows
     // with a trailing delimiter. The run's message says so.
     "row_less_sep_row0_col1.csv",

@@ -235,16 +235,23 @@ fn declared_columns_find_the_header_and_the_delimiter() {
         "name|city / ash|León"
     );
 
-    let table = read_with("key,value\na,b\nc,d\nname,e\n", &options);
-    assert_eq!(table.rows.len(), 3);
-    assert!(table.notes().contains("none of the declared columns"));
+    let foreign = try_read("a.csv", "key,value\na,b\nc,d\nname,e\n", &options);
+    assert_rejected(foreign, "none of the declared columns, but key, value");
 }
 
 #[test]
-fn a_file_without_a_header_needs_the_setting() {
+fn a_file_without_a_header_is_numbered_unless_the_source_names_columns() {
     let text = "7;ash;2,5\n9;elm;3,5\n";
+    for options in [ReadOptions::default(), declaring(&["column_1", "column_2"])] {
+        let table = read_with(text, &options);
+        assert_eq!(
+            table.shown(),
+            "column_1|column_2|column_3 / 7|ash|2,5 / 9|elm|3,5"
+        );
+        assert!(table.notes().contains("line 1 looks like data"));
+    }
     assert_rejected(
-        try_read("a.csv", text, &ReadOptions::default()),
+        try_read("a.csv", text, &declaring(&["id", "name"])),
         "header = false",
     );
     let options = ReadOptions {
@@ -254,6 +261,57 @@ fn a_file_without_a_header_needs_the_setting() {
     let table = read_with(text, &options);
     assert_eq!(table.shown(), "id|name|column_3 / 7|ash|2,5 / 9|elm|3,5");
     assert_eq!(table.lines, [1, 2]);
+}
+
+#[test]
+fn a_header_one_short_of_every_row_leaves_out_their_names() {
+    assert_all_read(&[
+        (
+            "a\tb\nx\t1.5\t2\ny\t2.5\t3\n",
+            "row_name|a|b / x|1.5|2 / y|2.5|3",
+        ),
+        (
+            "\"id\" \"n\"\n\"1\" 7 2\n\"2\" 8 3\n",
+            "row_name|id|n / 1|7|2 / 2|8|3",
+        ),
+    ]);
+    for text in [
+        "n,price\n1,2,50\n2,3,75\n",
+        "id;name\n1;ash;5\n2;elm;6\n",
+        "a;b\nx;1;2\nx;3;4\n",
+    ] {
+        assert_eq!(read(text).malformed.len(), 2, "{text:?}");
+    }
+}
+
+#[test]
+fn rows_wrapped_whole_in_quotes_are_unwrapped() {
+    let trees = "id|name / 1|ash, tall / 2|elm";
+    assert_all_read(&[
+        ("\"id,name\"\n\"1,\"\"ash, tall\"\"\"\n\"2,elm\"\n", trees),
+        ("\"id;name\"\r\n\"1;ash, tall\"\r\n\"2;elm\"", trees),
+        ("id,name\n\"1,\"\"ash, tall\"\"\"\n2,elm\n", trees),
+        ("\"a,b\"\n\"x,y\"\n", "a|b / x|y"),
+        (
+            "\"tags\"\n\"a,b\"\n\"c,d\"\n\"e,f\"\n",
+            "tags / a,b / c,d / e,f",
+        ),
+        ("\"Last, first\"\n\"Gil, Ana\"\n", "last_first / Gil, Ana"),
+    ]);
+    let table = read(format!("id,name\n{}\"0,elm\"\n", many_rows()));
+    assert_eq!(table.rows[MANY], ["0", "elm"]);
+    assert!(table.notes().contains("wrapped"));
+}
+
+#[test]
+fn titles_may_hold_another_delimiter_and_can_be_seen_afterwards() {
+    let table =
+        read("Table 7\nHarvest: north, by day;\n\n;Fruit\nday;tons\n1.5.2024;14\n2.5.2024;15\n");
+    assert_eq!(table.shown(), "day|tons / 1.5.2024|14 / 2.5.2024|15");
+    assert_eq!(
+        table.detected.skipped_text.as_deref(),
+        Some("Table 7\nHarvest: north, by day\n;Fruit")
+    );
 }
 
 #[test]

@@ -116,7 +116,7 @@ fn archives_that_are_not_one_table() {
     );
     assert_rejected(
         open("a.xlsx", zip(&[("[Content_Types].xml", b"x")])),
-        "Excel",
+        "not a workbook",
     );
     assert_rejected(open("a.zip", zip(&[])), "empty");
     assert_rejected(

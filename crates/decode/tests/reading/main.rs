@@ -7,6 +7,8 @@ mod formats;
 mod limits;
 mod properties;
 mod records;
+mod reports;
+mod workbooks;
 
 use std::io::Cursor;
 

@@ -65,7 +65,7 @@ fn short_rows_are_padded_by_habit_or_by_setting() {
         table.shown(),
         "id|name|note / 1|ash| / 2|elm|tall / 3|oak| / 4||"
     );
-    assert_eq!(table.refused(), [(6, TOO_FEW_FIELDS)]);
+    assert_eq!(table.refused(), [(6, FOOTNOTE)]);
     assert!(
         table
             .notes()

@@ -56,6 +56,7 @@ pub(super) async fn sync(
     let revisions: BTreeMap<_, _> = revisions.collect();
     let mut can_patch = table.version().is_some()
         && !table.is_of_earlier_format()
+        && table.schema.fields().len() == drops_schema().fields().len()
         && before.rows == table.rows()
         && before.revisions.keys().eq(revisions.keys());
     if can_patch && before.revisions == revisions {

@@ -42,12 +42,15 @@ pub struct LedgerRow {
     pub encoding: Option<String>,
     pub delimiter: Option<String>,
     pub skipped_lines: Option<u64>,
+    /// What most of its columns have. `message` names the others.
     pub decimal_mark: Option<String>,
     pub date_order: Option<String>,
     /// The `_drop` of its rows.
     pub drop_id: Option<i64>,
     pub recorded_at: DateTime<Utc>,
     pub run_id: Uuid,
+    /// The titles above its header, up to 4 KiB of them.
+    pub skipped_text: Option<String>,
 }
 
 pub(crate) fn drops_schema() -> SchemaRef {
@@ -59,6 +62,7 @@ pub(crate) fn drops_schema() -> SchemaRef {
         ("message", Utf8), ("content_hash", Utf8), ("format", Utf8), ("compression", Utf8), ("encoding", Utf8),
         ("delimiter", Utf8), ("skipped_lines", Int64), ("decimal_mark", Utf8), ("date_order", Utf8), ("drop_id", Int64),
         ("recorded_at", Timestamp(TimeUnit::Microsecond, Some("UTC".into()))), ("run_id", Utf8),
+        ("skipped_text", Utf8),
     ];
     Arc::new(Schema::new(
         columns
@@ -202,7 +206,9 @@ impl<'a> LedgerItem<'a> {
         };
         let (version, detected) = (self.version(), live.map(|drop| &drop.detected));
         let typing = live.and_then(|drop| drop.typing.as_ref());
-        let notation = typing.map(|typing| typing.notation).unwrap_or_default();
+        let notation = typing
+            .map(|typing| typing.notation.usual)
+            .unwrap_or_default();
         LedgerRow {
             source: self.source.to_owned(),
             path: self.path.to_owned(),
@@ -226,6 +232,8 @@ impl<'a> LedgerItem<'a> {
             drop_id: live.map(|drop| drop.id),
             recorded_at: version.recorded_at,
             run_id: version.run_id,
+            skipped_text: detected
+                .and_then(|detected| detected.skipped_text.as_deref().map(String::from)),
         }
     }
 }

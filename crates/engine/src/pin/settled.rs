@@ -109,7 +109,11 @@ fn definition(project: &Project) -> Fingerprint {
     let settings = format!("{:?}", (&project.sources, &project.models, &project.vars));
     Fingerprint::of(&(
         env!("CARGO_PKG_VERSION"),
-        lakewright_sql::REVISION,
+        [
+            lakewright_decode::REVISION,
+            lakewright_values::REVISION,
+            lakewright_sql::REVISION,
+        ],
         lakewright_lake::FORMAT_VERSION,
         settings,
     ))

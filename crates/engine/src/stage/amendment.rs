@@ -76,10 +76,11 @@ impl Amendment {
     /// Forgets how drops were typed if the source's types have changed, and says whether they have.
     pub fn adopt_types(&mut self) -> bool {
         let types = View::fingerprint(&self.source);
-        if self.ledger.types == types {
+        if (self.ledger.types, self.ledger.typed_by) == (types, lakewright_values::REVISION) {
             return false;
         }
         self.ledger.types = types;
+        self.ledger.typed_by = lakewright_values::REVISION;
         self.ledger.invalid.clear();
         for (_, drop) in self.ledger.files.clone().live() {
             self.ledger

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use chrono::NaiveDate;
-use lakewright_decode::ReadOptions;
+use lakewright_decode::{REVISION, ReadOptions};
 use lakewright_models::Fingerprint;
 use lakewright_project::{OnChange, Source};
 use lakewright_runs::Ingest;
@@ -19,6 +19,8 @@ pub(super) struct Settings {
     /// What bears on whether it is rejected.
     pub acceptance: Fingerprint,
     pub appends: bool,
+    /// Rejected and delimited files that no decoder since this revision has read are read again.
+    pub revision: u32,
 }
 
 impl Settings {
@@ -34,8 +36,15 @@ impl Settings {
         Self {
             reading: Fingerprint::of(&reading),
             acceptance: Fingerprint::of(&(&source.read, &source.columns)),
+            revision: REVISION,
             appends: source.on_change == OnChange::Append,
         }
+    }
+
+    /// Whether reading its file now would give the rows that the drop has.
+    fn would_give(self, drop: &StagedDrop) -> bool {
+        drop.read_with == self.reading
+            && (drop.checked_by >= self.revision || drop.detected.format != "csv")
     }
 }
 
@@ -51,7 +60,7 @@ pub(super) struct Step {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Action {
     Load,
-    /// The live drop with this id has these bytes, but was read under other settings.
+    /// The live drop with this id has these bytes, but was read under other settings, or by an earlier release.
     Reread(i64),
     /// After a version that did not load, the file is back to the bytes of its live drop.
     Revert,
@@ -76,7 +85,7 @@ pub(super) fn loaded_as<'a>(
         .entry(path)
         .filter(|entry| entry.status == Status::Loaded)?;
     (ledger.newest_of(path))
-        .filter(|drop| Some(drop.file.hash) == hash && drop.read_with == settings.reading)
+        .filter(|drop| Some(drop.file.hash) == hash && settings.would_give(drop))
 }
 
 /// Whether it may have bytes that its own path has had, going by its size. Any other file is hashed while it loads.
@@ -146,7 +155,9 @@ fn step(
     let unchanged = entry.filter(|entry| Some(entry.latest.hash) == file.hash);
     match unchanged.map(|entry| &entry.status) {
         Some(Status::Retracted { .. }) => return None,
-        Some(Status::Rejected { settings: then, .. }) if *then == settings.acceptance => {
+        Some(Status::Rejected {
+            settings: then, by, ..
+        }) if *then == settings.acceptance && *by >= settings.revision => {
             return None;
         }
         _ => {}
@@ -164,7 +175,7 @@ fn step(
         && let Some(drop) = live.filter(|drop| Some(drop.file.hash) == file.hash)
     {
         let action = match entry.status {
-            _ if drop.read_with != settings.reading => Action::Reread(drop.id),
+            _ if !settings.would_give(drop) => Action::Reread(drop.id),
             Status::Loaded => return None,
             _ => Action::Revert,
         };

@@ -8,9 +8,10 @@ use lakewright_sql::wording::count;
 use uuid::Uuid;
 
 use super::amendment::Amendment;
+use super::report::RETYPED_BY_UPGRADE;
 use super::typing::{TypedDrops, Untyped, type_drops};
 use crate::Result;
-use crate::tables::ledger::Ledger;
+use crate::tables::ledger::{Ledger, Typing};
 use crate::tables::merge::Merging;
 use crate::tables::rewrite::Destination;
 use crate::tables::version::Version;
@@ -42,6 +43,10 @@ impl Amendment {
                 tables: vec![report],
                 holds_a_file: false,
             });
+        }
+
+        if self.is_upgraded() && report.reason != RETYPED_BY_UPGRADE {
+            (site.control).notice(format!("{}: {RETYPED_BY_UPGRADE}", self.base.name));
         }
 
         let (held, refusals) = (
@@ -79,7 +84,7 @@ impl Amendment {
             })
             .collect();
         let typed = type_drops(site, View::new(&self.source, &columns), &files, untyped).await?;
-        let holds_a_file = typed.drops.values().any(|typing| typing.held.is_some());
+        let holds_a_file = (typed.drops.iter()).any(|(id, typing)| self.is_news(*id, typing));
         let view_report = self.record_typing(typed);
         self.record_history(&files, readers);
         for file in self.touches.drain(..) {
@@ -107,6 +112,15 @@ impl Amendment {
         })
     }
 
+    /// Whether the drop is held, and the run is to say so. An upgrade does not report again what was waiting before it.
+    fn is_news(&self, id: i64, typing: &Typing) -> bool {
+        typing.held.is_some() && !(self.is_upgraded() && self.was_held(id))
+    }
+
+    fn was_held(&self, id: i64) -> bool {
+        (self.before.files.drop(id)).is_some_and(|(_, drop)| drop.held().is_some())
+    }
+
     fn record_typing(&mut self, TypedDrops { drops, refused }: TypedDrops) -> Option<TableReport> {
         let reason = format!("{} typed", count(drops.len(), "drop"));
         let mut report = table_report(
@@ -116,12 +130,11 @@ impl Amendment {
         );
         let mut nulled = BTreeMap::<String, u64>::new();
         for (id, typing) in drops {
-            let was_held =
-                (self.before.files.drop(id)).is_some_and(|(_, drop)| drop.held().is_some());
+            let (was_held, is_news) = (self.was_held(id), self.is_news(id, &typing));
             self.ledger.files.edit_drop(id, |path, drop| {
-                if typing.held.is_some() {
+                if is_news {
                     self.touched.entry(path.into()).or_default();
-                } else {
+                } else if typing.held.is_none() {
                     report.rows_read += drop.rows;
                     report.rows_quarantined += typing.invalid;
                     if was_held {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use chrono::{TimeDelta, Utc};
+use lakewright_decode::is_numbered;
 use lakewright_models::Fingerprint;
 use lakewright_runs::Ingest;
 
@@ -20,6 +21,8 @@ const SETTLING_TIME: TimeDelta = TimeDelta::seconds(3);
 /// Files up to this size spend their time waiting for the store, so more of them than cores are read at once.
 const SMALL_FILE_BYTES: u64 = 1 << 20;
 const SMALL_FILES_AT_ONCE: usize = 16;
+const LACKS_HEADER: &str = "starts with data, while the source's other files have a header; add the header, or set \
+    `skip_lines = 0` if the first line is one";
 
 pub(super) struct Intake<'a> {
     next: &'a mut Amendment,
@@ -36,8 +39,13 @@ pub(super) struct Intake<'a> {
 
 impl<'a> Intake<'a> {
     pub fn new(next: &'a mut Amendment, site: &'a Site, depth: Depth, patient: bool) -> Self {
+        let mut settings = Settings::of(&next.source);
+        if depth == Depth::Headers {
+            // Only the rows can show whether this release reads a file differently, and it seldom does.
+            settings.revision = 0;
+        }
         Self {
-            settings: Settings::of(&next.source),
+            settings,
             next,
             site,
             depth,
@@ -231,6 +239,16 @@ impl<'a> Intake<'a> {
         let load = Load::new(&self.next.source, self.depth, &drops);
         let outcomes = self.read(load, drops).await?;
 
+        let read = outcomes.iter().flatten().flat_map(|loaded| &loaded.rows);
+        let mut headers = self
+            .next
+            .ledger
+            .headers
+            .iter()
+            .chain(read.map(|rows| &rows.columns));
+        let expects_header =
+            self.next.source.columns.is_empty() && headers.any(|names| !is_numbered(names));
+
         let mut recorder = Recorder::new(self.next, self.settings, self.site.control.id);
         for ((step, id), loaded) in loads.into_iter().zip(ids).zip(outcomes) {
             match loaded {
@@ -239,6 +257,10 @@ impl<'a> Intake<'a> {
                     match rows {
                         _ if step.action == Action::Load
                             && recorder.record_if_duplicate(&step, hash) => {}
+                        Ok(rows) if rows.lacks_header && expects_header => {
+                            recorder.reject(&step, hash, LACKS_HEADER.into())
+                        }
+                        Ok(rows) if recorder.record_if_read_alike(&step, &rows) => {}
                         Ok(rows) => recorder.accept(&step, hash, id, rows),
                         Err(cause) => recorder.reject(&step, hash, cause),
                     }

@@ -76,10 +76,18 @@ pub(crate) struct Loaded {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Rows {
     pub columns: Vec<String>,
+    pub lacks_header: bool,
     pub detected: Detected,
     pub finding: Option<Finding>,
     pub staged: Vec<DataFile>,
     pub malformed: Vec<DataFile>,
+}
+
+impl Rows {
+    /// How many are staged, and how many malformed.
+    pub fn counts(&self) -> [u64; 2] {
+        [&self.staged, &self.malformed].map(|files| files.iter().map(|file| file.rows).sum())
+    }
 }
 
 /// A fault in the landing zone, which costs one file. One in the lake stops the step.
@@ -186,10 +194,11 @@ impl Load {
             Ok(reader) => reader,
             Err(fault) => return Ok(Err(fault)),
         };
-        let columns = reader.columns().to_vec();
+        let (columns, lacks_header) = (reader.columns().to_vec(), reader.lacks_header());
         if self.depth == Depth::Headers {
             return Ok(Ok(Rows {
                 columns,
+                lacks_header,
                 ..Rows::default()
             }));
         }
@@ -221,6 +230,7 @@ impl Load {
         let stored = writer.write(chunks, encoders).await?;
         Ok(decoding.await?.map(|detected| Rows {
             columns,
+            lacks_header,
             finding: stored.glance.and_then(|glance| glance.finding(&detected)),
             detected,
             staged: stored.staged,

@@ -1,6 +1,7 @@
 //! Enters in the ledger what became of each file. No input or output.
 
 use chrono::Utc;
+use lakewright_decode::REVISION;
 use lakewright_models::Fingerprint;
 use uuid::Uuid;
 
@@ -41,6 +42,7 @@ impl<'a> Recorder<'a> {
                             "was a duplicate of {of}, which has changed, and is gone from the landing zone. Upload it again to load it"
                         ),
                         settings: Fingerprint::default(),
+                        by: REVISION,
                     }
                 }
                 _ => continue,
@@ -56,7 +58,14 @@ impl<'a> Recorder<'a> {
         let doubts = header_doubts(&self.next.source, &rows.columns);
         rows.detected.notes.extend(doubts);
 
-        let path = &step.file.path;
+        let (path, [staged, malformed]) = (&step.file.path, rows.counts());
+        let remark = match step.action {
+            Action::Reread(_) if self.rechecked(step).is_some() => {
+                Some("read again, because this release reads it differently")
+            }
+            Action::Reread(_) => Some("read again, because the source's settings changed"),
+            _ => None,
+        };
         self.unload(step);
         let is_gone = |drop: &StagedDrop| self.next.gone.contains(&drop.id);
         let was_live = self.next.before.files.newest_of(path).is_some_and(is_gone);
@@ -64,11 +73,13 @@ impl<'a> Recorder<'a> {
             id,
             file: self.sighting(step, hash),
             replaced: was_live,
-            rows: rows.staged.iter().map(|file| file.rows).sum(),
-            malformed: rows.malformed.iter().map(|file| file.rows).sum(),
+            rows: staged,
+            malformed,
             header: self.next.ledger.header_index(rows.columns),
             detected: rows.detected.into(),
             read_with: self.settings.reading,
+            staged_by: REVISION,
+            checked_by: REVISION,
             typing: None,
         };
         self.record(step, hash, Status::Loaded);
@@ -78,21 +89,49 @@ impl<'a> Recorder<'a> {
             .extend(rows.finding.map(|finding| (id, finding)));
         self.next.staged.extend(rows.staged);
         self.next.malformed.extend(rows.malformed);
-        let remark = (step.action != Action::Load)
-            .then_some("read again, because the source's settings changed");
         self.next.touched.insert(path.clone(), remark);
     }
 
+    /// The drop whose file the step reads again for no other reason than an upgrade.
+    fn rechecked(&self, step: &Step) -> Option<&StagedDrop> {
+        let Action::Reread(id) = step.action else {
+            return None;
+        };
+        let (_, drop) = self.next.ledger.files.drop(id)?;
+        (drop.read_with == self.settings.reading).then_some(drop)
+    }
+
+    /// Leaves a drop as it is if this release finds the same table in its file. The new rows are then not needed.
+    pub fn record_if_read_alike(&mut self, step: &Step, rows: &Rows) -> bool {
+        let is_alike = |drop: &&StagedDrop| {
+            [drop.rows, drop.malformed] == rows.counts()
+                && self.next.ledger.headers[drop.header] == rows.columns
+        };
+        let Some(id) = self.rechecked(step).filter(is_alike).map(|drop| drop.id) else {
+            return false;
+        };
+        (self.next.ledger.files).edit_drop(id, |_, drop| drop.checked_by = REVISION);
+        true
+    }
+
     pub fn reject(&mut self, step: &Step, hash: Fingerprint, cause: String) {
-        self.record(
-            step,
-            hash,
-            Status::Rejected {
-                cause,
-                settings: self.settings.acceptance,
-            },
-        );
-        self.next.touched.insert(step.file.path.clone(), None);
+        let (path, settings) = (&step.file.path, self.settings.acceptance);
+        let status = Status::Rejected {
+            cause,
+            settings,
+            by: REVISION,
+        };
+        // It was tried again only for an upgrade, and the outcome is no news.
+        let is_known = |entry: &Entry| {
+            entry.latest.hash == hash
+                && matches!(entry.status, Status::Rejected { settings: then, .. } if then == settings)
+        };
+        if self.next.ledger.files.entry(path).is_some_and(is_known) {
+            (self.next.ledger.files).edit_entry(path, |entry| entry.status = status);
+        } else {
+            self.record(step, hash, status);
+            self.next.touched.insert(path.clone(), None);
+        }
     }
 
     pub fn record_if_duplicate(&mut self, step: &Step, hash: Fingerprint) -> bool {

@@ -13,8 +13,16 @@ use crate::tables::staging;
 use crate::work::{NO_FILE_CHANGED, table_report};
 
 pub(super) const RESTORED: &str = "restored";
+pub(super) const RETYPED_BY_UPGRADE: &str =
+    "this release reads some values differently, so its rows were typed again";
 
 impl Amendment {
+    /// Whether it has rows that an earlier release typed.
+    pub fn is_upgraded(&self) -> bool {
+        self.before.typed_by < lakewright_values::REVISION
+            && self.before.files.live().next().is_some()
+    }
+
     /// The staging table's entry in a run or a plan, as far as it is known before typing.
     pub fn table_report(&self, retyped: bool, named: &HashSet<String>) -> TableReport {
         let reports = self.reports();
@@ -29,6 +37,7 @@ impl Amendment {
         let (strategy, reason) = match () {
             () if !files.is_empty() => (Strategy::PerDrop, files.join(", ")),
             () if self.base.version().is_none() => (Strategy::Full, "the table is new".into()),
+            () if retyped && self.is_upgraded() => (Strategy::Full, RETYPED_BY_UPGRADE.into()),
             () if retyped => (
                 Strategy::Full,
                 "the source's types changed, so its rows were checked again".into(),
@@ -124,9 +133,6 @@ pub(super) fn header_doubts(source: &Source, header: &[String]) -> Vec<String> {
     let is_absent = |column: &&Column| !column.names().any(|name| header.contains(name));
     let absent: Vec<_> = source.columns.iter().filter(is_absent).collect();
     let mut doubts = Vec::new();
-    if !absent.is_empty() && absent.len() == source.columns.len() {
-        doubts.push("it has none of the declared columns, so they are null; mark one `required` to reject such files".into());
-    }
     let is_declared = |found: &String| {
         source
             .columns

@@ -7,7 +7,7 @@ use arrow::array::StringArray;
 use futures::TryStreamExt;
 use lakewright_decode::Detected;
 use lakewright_lake::{DROP, DataFile, Lake};
-use lakewright_values::{ColumnSpec, Notation, Survey};
+use lakewright_values::{ColumnSpec, ColumnType, Notations, Survey};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
@@ -18,7 +18,7 @@ use crate::work::{SHARED_FILE_ROWS, cores, run_all};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Finding {
     Settled {
-        notation: Notation,
+        notation: Notations,
         /// Whether every value is sure to fit its column.
         is_clean: bool,
         spans: BTreeMap<String, [i64; 2]>,
@@ -30,8 +30,8 @@ impl Finding {
     fn of(survey: &Survey, detected: &Detected) -> Self {
         match survey.decide(detected.delimiter, &detected.format) {
             Ok(notation) => Self::Settled {
+                is_clean: survey.is_clean(&notation),
                 notation,
-                is_clean: survey.is_clean(notation),
                 spans: survey.spans(),
             },
             Err(ambiguity) => Self::Ambiguous(ambiguity.to_string()),
@@ -42,33 +42,40 @@ impl Finding {
 /// A survey of the distinct values that the Parquet encoder finds. Nearly every file needs no other.
 #[derive(Clone)]
 pub(super) struct Glance {
-    /// For each of the file's columns that is typed, its name and type in the view.
-    typed: HashMap<String, (String, ColumnSpec)>,
+    /// For each of the file's columns, its name and type in the view.
+    columns: HashMap<String, (String, ColumnSpec)>,
     survey: Survey,
 }
 
 impl Glance {
     /// None if the file has two columns for one of the view's, since the first then hides values of the second.
     pub fn new(view: &View, file_columns: &[String]) -> Option<Self> {
-        let mut typed = HashMap::new();
-        for column in view.typed_columns() {
+        let mut columns = HashMap::new();
+        for column in view.surveyed_columns() {
             let mut present = column
                 .staged
                 .iter()
                 .filter(|name| file_columns.contains(name));
             if let Some(name) = present.next() {
-                let known = typed.insert(name.clone(), (column.name.clone(), column.spec.clone()));
+                let known =
+                    columns.insert(name.clone(), (column.name.clone(), column.spec.clone()));
                 if known.is_some() || present.next().is_some() {
                     return None;
                 }
             }
         }
+        if view.typed_columns().next().is_some() {
+            for name in file_columns {
+                let undeclared = || (name.clone(), view.conventions.column(ColumnType::Text));
+                columns.entry(name.clone()).or_insert_with(undeclared);
+            }
+        }
         let survey = Survey::new(&view.conventions);
-        Some(Self { typed, survey })
+        Some(Self { columns, survey })
     }
 
     pub fn observe(&mut self, file_column: &str, values: &StringArray) {
-        if let Some((name, spec)) = self.typed.get(file_column) {
+        if let Some((name, spec)) = self.columns.get(file_column) {
             self.survey.observe(name, spec, values);
         }
     }
@@ -118,18 +125,18 @@ async fn read_share(
     share: (usize, usize),
     mut surveys: BTreeMap<i64, Survey>,
 ) -> Result<BTreeMap<i64, Survey>> {
-    let typed_columns: Vec<_> = view
-        .typed_columns()
+    let columns: Vec<_> = view
+        .surveyed_columns()
         .flat_map(|column| column.staged.clone())
         .chain([DROP.to_owned()])
         .collect();
     for file in &files {
-        let mut runs = rows_by_drop(lake.open(file).await?, typed_columns.clone(), share);
+        let mut runs = rows_by_drop(lake.open(file).await?, columns.clone(), share);
         while let Some((id, rows)) = runs.try_next().await? {
             let Some(survey) = surveys.get_mut(&id) else {
                 continue;
             };
-            for column in view.typed_columns() {
+            for column in view.surveyed_columns() {
                 if let Some(text) = column.text(&rows)? {
                     text.show_to(survey, &column.name, &column.spec)?;
                 }

@@ -182,7 +182,7 @@ fn refuse(view: &View, rows: &RecordBatch, typing: &mut Typing) -> Result<Option
         let Some(text) = column.text(rows)? else {
             continue;
         };
-        let invalid = view.parse(column, &text, typing.notation)?.invalid;
+        let invalid = view.parse(column, &text, &typing.notation)?.invalid;
         if !column.quarantines {
             nulled.push((column, invalid));
             continue;

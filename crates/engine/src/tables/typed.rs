@@ -77,7 +77,7 @@ impl TypedTable {
             };
             for part in 0..parts {
                 if let Some(lightest) = shares.iter_mut().min_by_key(|share| share.rows) {
-                    let drops = within(file, &ids).map(|id| (*id, self.drops[id]));
+                    let drops = within(file, &ids).map(|id| (*id, self.drops[id].clone()));
                     lightest.drops.extend(drops);
                     lightest.pieces.push((file.clone(), (part, parts)));
                     lightest.rows += file.rows / parts as u64;
@@ -186,7 +186,7 @@ impl TypedScan {
         };
         let type_rows = move |(id, rows): (i64, RecordBatch)| {
             let typed = drops.get(&id).map(|reading| {
-                view.project(&rows, &output, reading.notation, reading.has_invalid_rows)
+                view.project(&rows, &output, &reading.notation, reading.has_invalid_rows)
             });
             ready(typed.transpose())
         };

@@ -7,7 +7,7 @@ fn dates_in_digits() {
     check(
         "date",
         "",
-        "2024-03-04|2024/3/4|2024.03.04|20240304",
+        "2024-03-04|2024/3/4|2024.03.04|20240304|2024年3月4日|２０２４／０３／０４",
         "2024-03-04",
     );
     check(
@@ -23,7 +23,7 @@ fn dates_in_digits() {
     check(
         "date",
         "mdy",
-        "25/12/2024|2023-02-29|2024-13-01|0000-00-00|3/4-2024|3/4/202",
+        "25/12/2024|2023-02-29|2024-13-01|2024-00-00|3/4-2024|3/4/202",
         INVALID,
     );
     check(
@@ -117,6 +117,53 @@ fn times() {
         "9999-12-31 23:00-05:00|0001-01-01 00:00+01:00|10:00",
         INVALID,
     );
+}
+
+#[test]
+fn what_databases_and_languages_write_by_default() {
+    let written = "04-MAR-24 03.05.00.000000000 PM|04-MAR-24 04.05.00.000 PM +01:00|\
+        04-MAR-24 04.05.00 PM EUROPE/PARIS|2024-03-04-15.05.00.000000|4.3.2024 15.05.00|\
+        Mar  4 2024  3:05PM|Mar  4 2024  3:05:00:000PM|04MAR2024:15:05:00|04MAR24:15:05:00|\
+        Mon Mar 04 2024 16:05:00 GMT+0100 (Central European Standard Time)|\
+        Mon Mar 04 16:05:00 CET 2024|Mon Mar 4 16:05:00 2024 +0100|Mar 4, 2024 7:05:00 AM PST|\
+        2024-03-04T16:05+01:00[Europe/Paris]|2024-03-04 16:05:00 +0100 CET|\
+        2024-03-04 10:05:00.000 America/New_York|/Date(1709564700000)/|2024年3月4日 15:05";
+    check("timestamp", "dmy", written, "2024-03-04 15:05:00");
+    let zeros = "0000-00-00|0000-00-00 00:00:00|00.00.0000|00/00/00|00000000";
+    check("timestamp", "", zeros, "null");
+    check("date", "", zeros, "null");
+}
+
+#[test]
+fn an_abbreviation_means_what_it_does_in_the_sources_zone() {
+    for (zone, text, expected) in [
+        (
+            chrono_tz::America::Chicago,
+            "2024-01-01 12:00 CST",
+            "2024-01-01 18:00:00",
+        ),
+        (
+            chrono_tz::America::Chicago,
+            "2024-11-03 01:30 CST",
+            "2024-11-03 07:30:00",
+        ),
+        (
+            chrono_tz::Asia::Shanghai,
+            "2024-01-01 12:00 CST",
+            "2024-01-01 04:00:00",
+        ),
+        (
+            chrono_tz::Asia::Manila,
+            "2024-01-01 12:00 PST",
+            "2024-01-01 04:00:00",
+        ),
+        (chrono_tz::Europe::Paris, "2024-01-01 12:00 CST", INVALID),
+    ] {
+        assert_eq!(
+            read(text, &spec("timestamp"), Notation::default(), Some(zone)),
+            expected
+        );
+    }
 }
 
 #[test]

@@ -71,13 +71,59 @@ fn null_words_are_null_except_in_text() {
         check(
             column_type,
             "",
-            r"| |NA|N/A|n/a|NULL|null|NaN|nan|\N| NA ",
+            r"| |NA|N/A|n/a|NULL|null|NaN|nan|\N| NA |None|-|--|#N/A|?|.|..|:|—|<NA>|n.a.|－",
             "null",
         );
-        check(column_type, "", "None|-|#N/A|?", INVALID);
+        check(column_type, "", "nothing|#DIV/0!|#N/A!|-.-", INVALID);
     }
     check("text", "", "NA| NA\u{a0}|\tNA\r\n", "NA");
     check("text", "", "| |\u{a0}", "null");
+}
+
+#[test]
+fn null_values_replace_the_usual_marks() {
+    for (column_type, text, expected) in [
+        ("int", " -999 ", "null"),
+        ("int", "なし", "null"),
+        ("int", "", "null"),
+        ("int", "NA", INVALID),
+        ("int", "-9999", "-9999"),
+        ("date", "0000-00-00", INVALID),
+        ("timestamp", "1900-01-01 00:00:00", "null"),
+        ("text", "-999", "null"),
+        ("text", "NA", "NA"),
+    ] {
+        let marks = ["-999", "なし", "1900-01-01 00:00:00"];
+        let null_values = Some(marks.map(String::from).to_vec());
+        let spec = ColumnSpec {
+            null_values,
+            ..spec(column_type)
+        };
+        assert_eq!(
+            read(text, &spec, Notation::default(), None),
+            expected,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_spreadsheets_guards_come_off() {
+    check("text", "", r#"="007"|'007| ="007" "#, "007");
+    check("int", "", r#"'-5|="-5""#, "-5");
+    check("text", "", r#"="""#, "null");
+    for text in [
+        "'07",
+        "'tis",
+        "'-5'",
+        "'=A1",
+        "=A1",
+        r#"="a"&"b""#,
+        "=\"",
+        "１２",
+    ] {
+        check("text", "", text, text);
+    }
 }
 
 #[test]

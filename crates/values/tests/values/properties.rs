@@ -17,13 +17,13 @@ fn assert_never_misread(
     let mut survey = Survey::new(&Conventions::default());
     survey.observe("a", spec, &texts.slice(cut, cases.len() - cut));
     survey.observe("a", spec, &texts.slice(0, cut));
-    let Ok(notation) = survey.decide(Some(delimiter), "csv") else {
+    let Ok(notations) = survey.decide(Some(delimiter), "csv") else {
         return false;
     };
-    assert!(survey.is_clean(notation), "{cases:?}");
+    assert!(survey.is_clean(&notations), "{cases:?}");
     for (text, meant) in cases {
         assert_eq!(
-            &read(text, spec, notation, None),
+            &read(text, spec, notations.of("a"), None),
             meant,
             "{text} in {cases:?}"
         );
@@ -130,6 +130,11 @@ fn no_text_panics_and_clean_means_clean() {
         "4 de MARÇO de 2024",
         "0001-01-01",
         "04-Mar-24",
+        "04-MAR-24 03.05.00.1 PM Europe/Paris",
+        "=\"Rs. 1,200.-\"",
+        "'-4.25%",
+        "２０２４年3月4日",
+        "/Date(1709564700000)/",
     ];
     let signs: Vec<char> = "0123456789.,-+/: 'eETZap$€()\u{a0}\u{202f}İß\0𝟘"
         .chars()
@@ -168,12 +173,13 @@ fn no_text_panics_and_clean_means_clean() {
                 decimal_mark: set.decimal_mark,
                 date_order: set.date_order,
                 timezone,
+                null_values: None,
             });
             survey.observe("a", spec, &text);
-            let notation = survey.decide(Some(','), "csv").unwrap_or_default();
-            let invalid = parse(&text, spec, notation, timezone).invalid;
+            let notations = survey.decide(Some(','), "csv").unwrap_or_default();
+            let invalid = parse(&text, spec, notations.of("a"), timezone).invalid;
             assert!(
-                invalid.is_empty() || !survey.is_clean(notation),
+                invalid.is_empty() || !survey.is_clean(&notations),
                 "{text:?} as {spec:?}"
             );
         }

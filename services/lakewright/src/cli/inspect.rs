@@ -148,6 +148,10 @@ fn ledger_text(drops: &[LedgerRow]) -> String {
                 .iter()
                 .map(|message| remark(&drop.path, message)),
         );
+        let titles = drop.skipped_text.iter();
+        remarks.extend(
+            titles.map(|text| remark(&drop.path, &format!("skipped above the header: {text:?}"))),
+        );
     }
     sections([table.text(), remarks.join("\n")])
 }

@@ -146,6 +146,11 @@ impl Audit<'_> {
                 "the source's types changed since the last run. {BEHIND}"
             )]);
         }
+        if ledger.typed_by != lakewright_values::REVISION && ledger.files.live().next().is_some() {
+            return Ok(vec![format!(
+                "another release of Lakewright typed it, and may have read its values otherwise. {BEHIND}"
+            )]);
+        }
         self.inputs
             .add_source(source, table.clone(), Ledger::clone(&ledger));
         let view = self

@@ -126,7 +126,7 @@ fn keys_in(
                     &of_drops(refusals.clone(), |id| id == drop)?,
                     &view.staging.project(&text)?,
                 )?;
-                parts.push(view.project(&staged, &columns, reading.notation, false)?);
+                parts.push(view.project(&staged, &columns, &reading.notation, false)?);
             }
         }
     }

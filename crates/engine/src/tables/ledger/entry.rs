@@ -9,16 +9,16 @@ use lakewright_lake::DataFile;
 use lakewright_models::Fingerprint;
 use lakewright_runs::{DropOutcome, Warning};
 use lakewright_sql::wording::count;
-use lakewright_values::Notation;
+use lakewright_values::Notations;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 pub(crate) type Readings = BTreeMap<i64, Reading>;
 
 /// What it takes to read a drop's staged rows as rows of the typed view.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Reading {
-    pub notation: Notation,
+    pub notation: Notations,
     pub has_invalid_rows: bool,
     /// Without those.
     pub rows: u64,
@@ -60,6 +60,9 @@ pub(crate) enum Status {
         cause: String,
         /// The source's settings then. Other settings earn another try.
         settings: Fingerprint,
+        /// So does a later revision of the decoder.
+        #[serde(default)]
+        by: u32,
     },
     Retracted {
         /// The file whose retraction took this duplicate with it.
@@ -81,6 +84,11 @@ pub(crate) struct StagedDrop {
     pub detected: Arc<Detected>,
     /// The source's reading settings then. Under others the file is read again.
     pub read_with: Fingerprint,
+    /// The decoder's revision that staged these rows, and the latest that was found to give the same.
+    #[serde(default)]
+    pub staged_by: u32,
+    #[serde(default)]
+    pub checked_by: u32,
     /// None only between loading and the commit.
     pub typing: Option<Typing>,
 }
@@ -88,7 +96,7 @@ pub(crate) struct StagedDrop {
 /// How a drop's text reads under the source's types.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Typing {
-    pub notation: Notation,
+    pub notation: Notations,
     /// Why none of its rows goes past staging, if its notation is ambiguous.
     pub held: Option<String>,
     pub invalid: u64,
@@ -178,7 +186,7 @@ impl StagedDrop {
             .as_ref()
             .filter(|typing| typing.held.is_none())?;
         Some(Reading {
-            notation: typing.notation,
+            notation: typing.notation.clone(),
             has_invalid_rows: typing.invalid > 0,
             rows: self.rows - typing.invalid,
         })
@@ -191,6 +199,14 @@ impl StagedDrop {
     /// What a person should know about how it was read.
     pub fn remarks(&self) -> Option<String> {
         let mut remarks = self.detected.notes.clone();
+        let exceptions = Vec::from_iter(
+            self.typing
+                .iter()
+                .flat_map(|typing| typing.notation.exceptions()),
+        );
+        if !exceptions.is_empty() {
+            remarks.push(format!("unlike other columns, {}", exceptions.join(", ")));
+        }
         if let Some(why) = self.held() {
             remarks.push(format!("its rows wait in staging: {why}"));
         }

@@ -92,7 +92,10 @@ impl Files {
         {
             drop.detected = neighbour.detected.clone();
         }
-        let stamp = Fingerprint::of(&(&path, file.hash, drop.read_with));
+        let stamp = match drop.staged_by {
+            0 => Fingerprint::of(&(&path, file.hash, drop.read_with)),
+            revision => Fingerprint::of(&(&path, file.hash, drop.read_with, revision)),
+        };
         self.slices
             .set(id, Some(DropSlice(file.partition_date, stamp)));
         self.by_path.insert((path.clone(), id));

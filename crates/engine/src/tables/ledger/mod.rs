@@ -38,6 +38,9 @@ pub(crate) struct Ledger {
     pub headers: Vec<Vec<String>>,
     /// The source's types that every [`Typing`] and `invalid` were worked out under.
     pub types: Fingerprint,
+    /// And the revision of the rules for values.
+    #[serde(default)]
+    pub typed_by: u32,
     /// Quarantine files of records that could not be staged.
     pub malformed: Vec<DataFile>,
     /// Quarantine files of staged rows with a value that is not of its column's type.
@@ -77,7 +80,7 @@ impl Ledger {
         let mut slices = self.files.slices().clone();
         self.files.held().for_each(|drop| slices.set(drop, None));
         Content {
-            basis: self.types,
+            basis: Fingerprint::of(&(self.types, self.typed_by)),
             slices: Slices::Drops(slices),
         }
     }

@@ -17,7 +17,7 @@ use lakewright_lake::{DROP, FileReader, is_lineage};
 use lakewright_models::Fingerprint;
 use lakewright_models::names::typed_view;
 use lakewright_project::{OnInvalid, Source};
-use lakewright_values::{ColumnSpec, ColumnType, Conventions, Notation, Parsed};
+use lakewright_values::{ColumnSpec, ColumnType, Conventions, Notations, Parsed};
 use serde::{Deserialize, Serialize};
 
 use super::staging;
@@ -51,7 +51,7 @@ impl View {
             .map(|column| ViewColumn {
                 name: column.name.clone(),
                 staged: column.names().cloned().collect(),
-                spec: column.spec.clone(),
+                spec: source.conventions.column(column.spec.clone()),
                 quarantines: column.on_invalid == OnInvalid::Quarantine,
             })
             .collect();
@@ -66,10 +66,7 @@ impl View {
                 .map(|name| ViewColumn {
                     name: name.clone(),
                     staged: vec![name.clone()],
-                    spec: ColumnSpec {
-                        column_type: ColumnType::Text,
-                        format: None,
-                    },
+                    spec: source.conventions.column(ColumnType::Text),
                     quarantines: false,
                 }),
         );
@@ -100,6 +97,12 @@ impl View {
             })
             .collect();
         Fingerprint::of(&(columns, &source.conventions))
+    }
+
+    /// The columns whose values bear on the notation. Text does only where there is something to type.
+    pub fn surveyed_columns(&self) -> impl Iterator<Item = &ViewColumn> {
+        let has_types = self.typed_columns().next().is_some();
+        self.columns.iter().filter(move |_| has_types)
     }
 
     pub fn typed_columns(&self) -> impl Iterator<Item = &ViewColumn> {
@@ -140,7 +143,7 @@ impl View {
         &self,
         rows: &RecordBatch,
         output: &SchemaRef,
-        notation: Notation,
+        notation: &Notations,
         may_be_invalid: bool,
     ) -> Result<RecordBatch> {
         let mut arrays: Vec<Option<ArrayRef>> = vec![None; output.fields().len()];
@@ -180,8 +183,12 @@ impl View {
         Ok(filter_record_batch(&batch, &BooleanArray::from(kept))?)
     }
 
-    pub fn parse(&self, column: &ViewColumn, text: &Text, notation: Notation) -> Result<Parsed> {
-        text.parse(&column.spec, notation, self.conventions.timezone)
+    pub fn parse(&self, column: &ViewColumn, text: &Text, notation: &Notations) -> Result<Parsed> {
+        text.parse(
+            &column.spec,
+            notation.of(&column.name),
+            self.conventions.timezone,
+        )
     }
 }
 

@@ -7,6 +7,10 @@ pub fn settings(source: &str, is_new: bool, inspection: &Inspection) -> String {
     let mut text = String::new();
     if is_new {
         text += &format!("\n[sources.{source}]\n");
+        if inspection.lacks_header {
+            text +=
+                "header = false    # so the columns below go by their order, and can be renamed\n";
+        }
         text += match inspection.needs_setting {
             Some("date_order") => {
                 "# date_order = \"dmy\"    # or \"mdy\": the file does not say whether 03/04 is in April or March\n"
