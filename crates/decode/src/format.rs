@@ -109,7 +109,7 @@ pub(crate) fn check_is_table(sample: &[u8]) -> Result<(), Error> {
     };
     if opens_with(&["<!doctype", "<html", "<?xml", "<head>", "<table"]) {
         return Err(Error::rejected(
-            "the file is an HTML or XML page, not a table; a download may have saved an error page",
+            "the file is an HTML or XML page, not a table; if a spreadsheet opens it, save it as .xlsx, or else a download may have saved an error page",
         ));
     }
     if opens_with(&["{\"", "[{\""]) {

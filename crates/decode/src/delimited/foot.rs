@@ -112,20 +112,35 @@ impl Foot {
 
     /// No data follows.
     pub(super) fn close(&mut self, layout: &Layout, chunk: &mut ChunkBuilder) -> Result<(), Error> {
-        let taken_back =
-            chunk
-                .pop_rows(LAST_ROWS, self.open_from)
-                .into_iter()
-                .map(|(line, cells)| Held {
-                    line,
-                    raw: layout.dialect.join(&cells),
-                    cells,
-                    after_blank: false,
-                    refusal: None,
-                });
-        let records: Vec<_> = taken_back.chain(self.take()).collect();
+        let last_rows = chunk.pop_rows(LAST_ROWS, self.open_from);
+        let count = last_rows.len();
+        let taken_back = last_rows.into_iter().map(|(line, cells)| Held {
+            line,
+            raw: layout.dialect.join(&cells),
+            cells,
+            after_blank: false,
+            refusal: None,
+        });
+        let mut records: Vec<_> = taken_back.chain(self.take()).collect();
         let total = self.totals.first_at_end(&records, &layout.profile)?;
-        self.settle(records, total, true, layout, chunk);
+        // Of those rows, any that has data below it is data too.
+        let is_data =
+            |row: &Held| remark_likeness(&row.cells, false, &layout.profile) < Remark::Plain;
+        let rows = records[..total.map_or(count, |total| total.min(count))]
+            .iter()
+            .rposition(is_data)
+            .map_or(0, |last| last + 1);
+        for row in records.drain(..rows) {
+            (self.past, self.open_from) = (Past::Nothing, row.line + 1);
+            row.settle(None, chunk);
+        }
+        self.settle(
+            records,
+            total.map(|total| total - rows),
+            true,
+            layout,
+            chunk,
+        );
         Ok(())
     }
 
@@ -151,12 +166,15 @@ impl Foot {
                 likeness != Likeness::None
                     && (has_label(first.as_bytes())
                         || is_statistic(cells)
-                        || likeness == Likeness::Plain)
+                        || likeness == Likeness::Plain
+                        || likeness == Likeness::Faint && profile.has_gap(cells))
             };
             let needed = match self.past {
                 Past::Nothing => Remark::Plain,
+                Past::Totals if is_at_end && record.after_blank => Remark::Faint,
                 Past::Blank | Past::Totals => Remark::Likely,
-                Past::Footnote => Remark::Faint,
+                Past::Footnote if is_at_end => Remark::Faint,
+                Past::Footnote => Remark::Likely,
             };
             let (past, refusal) = if total == Some(index)
                 || record.is_refused_as(|rule| rule == rule::TOTALS_ROW)

@@ -235,12 +235,16 @@ pub(super) fn lacks_row_names(header: &Row, body: &[Row]) -> bool {
     let mut names = HashSet::new();
     let is_named = |row: &'_ Row| row.width() == header.width() + 1 && !row.cells[0].is_empty();
     let is_digits = |cell: &str| cell.bytes().all(|sign| sign.is_ascii_digit());
-    // A decimal comma that lacks its quotes also makes a field too many.
+    // A value with a comma in it, that lacks its quotes, also makes a field too many.
     let may_be_split = |row: &Row| {
         let mut pairs = row.cells[1..].windows(2);
         row.raw.contains(&b',')
             && !row.has_quotes
-            && pairs.any(|pair| is_digits(&pair[0]) && is_digits(&pair[1]) && pair[1].len() <= 2)
+            && pairs.any(|pair| is_digits(&pair[0]) && is_digits(&pair[1]))
+    };
+    // R quotes the names, and other tools that leave out their column write tabs.
+    let is_r_like = |(row, number): (&Row, usize)| {
+        row.raw.starts_with(b"\"") || row.raw.contains(&b'\t') || row.cells[0] == number.to_string()
     };
     // Then it is some later name that the header lacks.
     let names_the_first = || {
@@ -255,6 +259,7 @@ pub(super) fn lacks_row_names(header: &Row, body: &[Row]) -> bool {
             .iter()
             .all(|row| is_named(row) && names.insert(&row.cells[0]))
         && body.iter().any(|row| row.used_width() > header.width())
+        && body.iter().zip(1..).all(is_r_like)
         && !body.iter().all(may_be_split)
         && !names_the_first()
 }

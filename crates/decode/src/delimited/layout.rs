@@ -297,7 +297,7 @@ fn doubts(reading: &Reading, line: u64, options: &ReadOptions) -> Vec<String> {
     }
     if reading.has_row_names {
         doubts.push(format!(
-            "the header on line {line} is one name short of its rows, so their first values were read as `row_name`"
+            "the header on line {line} is one name short of its rows, so their first values were read as `row_name`; if it lacks another name, add that"
         ));
     }
     let body = reading.body();

@@ -81,8 +81,16 @@ impl Column {
         self.texts > 0
     }
 
-    pub(super) fn has_one_word_at_most(self) -> bool {
-        self.texts <= 1 && self.figures >= 3
+    pub(super) fn has_few_words(self) -> bool {
+        self.texts <= 3 && self.figures >= 3 * self.texts.max(1)
+    }
+
+    pub(super) fn is_always_a_figure(self) -> bool {
+        self.figures >= 2 && self.empty + self.texts == 0
+    }
+
+    pub(super) fn holds_dates(self) -> bool {
+        self.dates >= 2 && self.is_dense()
     }
 
     pub(super) fn has_only_text(self) -> bool {

@@ -37,7 +37,10 @@ fn table_of(rows: &[Row], least: usize) -> Option<Range<usize>> {
             row.width() == head.width()
                 && (*index == 0 || !row.after_blank)
                 && !row.cells[0].trim().ends_with(':')
-                && pairs.any(|(name, cell)| Shape::of(name) == Shape::Text && is_value(cell))
+                && pairs.any(|(name, cell)| match Shape::of(name) {
+                    Shape::Year => Shape::of(cell) == Shape::Number,
+                    shape => shape == Shape::Text && is_value(cell),
+                })
         };
         let count = rows[start + 1..]
             .iter()

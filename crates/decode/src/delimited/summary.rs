@@ -204,7 +204,7 @@ pub(super) fn is_units_row(cells: &[impl AsRef<str>], profile: &Profile) -> bool
 /// Whether the row is the dashes that SQL clients and Markdown draw under a header.
 pub(super) fn is_underline(cells: &[impl AsRef<str>]) -> bool {
     let is_drawn = |cell: &str| cell.bytes().all(|sign| b"-=:+ ".contains(&sign));
-    cells.len() > 1
+    (cells.len() > 1 || cells.iter().any(|cell| cell.as_ref().contains("-+-")))
         && cells.iter().all(|cell| is_drawn(cell.as_ref()))
         && cells.iter().any(|cell| cell.as_ref().contains("--"))
 }
@@ -222,7 +222,7 @@ pub(super) fn is_label_row(
     };
     let letters = |text: &str| column_name(text).replace('_', "");
     let restates = |(cell, header): (&str, &String)| {
-        !letters(cell).is_empty() && letters(cell) == letters(header)
+        letters(header).len() > 1 && letters(cell).contains(&letters(header))
     };
     let is_tag =
         |cell: &str| cell.starts_with('{') || cell.starts_with('#') && !cell.ends_with(['!', '?']);
@@ -233,16 +233,41 @@ pub(super) fn is_label_row(
             && cell.contains(|sign: char| sign.is_ascii_digit())
             && cell.matches(char::is_alphabetic).count() <= 4
     };
-    let is_sure = match profile.words_over_figures(cells) {
-        0 => false,
-        _ if is_below_labels && filled(cells).count() == 1 => true,
-        1 => {
-            filled(cells).all(is_tag) || cells.iter().map(AsRef::as_ref).zip(headers).any(restates)
-        }
-        _ => !profile
+    let over_figures = || {
+        profile
             .shapes(cells)
             .zip(cells)
-            .any(|((_, column), cell)| column.holds_figures() && is_value(cell.as_ref().trim())),
+            .filter(|((_, column), _)| column.holds_figures())
+    };
+    let starts_empty = cells
+        .first()
+        .is_some_and(|first| first.as_ref().trim().is_empty());
+    let is_heading =
+        filled(cells).all(is_tag) || cells.iter().map(AsRef::as_ref).zip(headers).any(restates);
+    let is_sure = match profile.words_over_figures(cells) {
+        _ if is_below_labels && filled(cells).count() == 1 => true,
+        0 => {
+            starts_empty
+                && profile.column(0).is_always_a_figure()
+                && over_figures().count() > 1
+                && over_figures().all(|((shape, _), _)| shape == Shape::Empty)
+        }
+        1 => is_heading,
+        _ if over_figures().any(|(_, cell)| is_value(cell.as_ref().trim())) => false,
+        // `Enterprise,Unlimited,Custom` is a row like any other in a list of prices.
+        words => {
+            let is_question = |(_, cell): (_, &str)| cell.ends_with('?') || is_prose(cell);
+            let is_code =
+                |(_, cell): (_, &str)| cell.starts_with(|first: char| first.is_ascii_digit());
+            let texts = || over_figures().map(|(about, cell)| (about, cell.as_ref()));
+            is_heading
+                || is_below_labels
+                || starts_empty
+                || words > 3
+                || !profile.fits(&cells[..1])
+                || texts().any(is_question)
+                || texts().all(is_code)
+        }
     };
     is_sure && !profile.shapes(cells).any(is_out_of_place) && !filled(cells).any(is_error)
 }
@@ -257,7 +282,7 @@ pub(super) fn is_prose(text: &str) -> bool {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Remark {
     None,
-    /// One lone word or two, which are a remark only among others.
+    /// A word or two, perhaps with a value, which are a remark only among others.
     Faint,
     /// A remark if something sets it apart from the data.
     Likely,
@@ -276,26 +301,37 @@ pub(super) fn remark_likeness(
     };
     let is_drawn = first.len() > 2 && first.bytes().all(|sign| b"-_=*".contains(&sign));
     let is_announced = first.starts_with('©')
-        || first
-            .split_once(':')
-            .is_some_and(|(word, _)| is_among(REMARKS, word.trim().as_bytes()));
+        || first.split_once(':').is_some_and(|(word, _)| {
+            is_among(REMARKS, word.trim().as_bytes()) || is_label(word.as_bytes())
+        });
+    let is_balance = ["balance", "saldo", "solde", "kontostand"]
+        .iter()
+        .any(|word| first.to_lowercase().contains(word));
+    let lacks_date = profile
+        .shapes(cells)
+        .any(|(shape, column)| shape != Shape::Date && column.holds_dates());
     let has_values = profile
         .shapes(cells)
         .any(|(shape, column)| shape.is_figure() && column.holds_figures());
     let is_lone = count == 1 && !cells[0].as_ref().is_empty() || is_malformed && !has_values;
     let is_misplaced = !profile.fits(&cells[..1]);
+    // As `TRAILER` is under numbers. With a digit it could be a code like theirs.
+    let is_odd_one_out =
+        !first.contains(|sign: char| sign.is_ascii_digit()) && profile.column(0).has_few_words();
     if count == 1 && is_drawn {
         Remark::Plain
     } else if Shape::of(first) != Shape::Text {
         Remark::None
     } else if (is_lone || is_malformed) && is_announced
         || is_lone && is_misplaced && is_prose(first)
-        // As in `TRAILER,3,`.
-        || count < width && first.chars().all(char::is_alphabetic) && profile.column(0).has_one_word_at_most() && is_misplaced
+        || count < width
+            && (first.ends_with(':') || is_balance && lacks_date || is_misplaced && is_odd_one_out)
     {
         Remark::Plain
     } else if count <= 2 && (first.ends_with(':') || is_misplaced && count < width) {
         Remark::Likely
+    } else if count == 2 && width > 2 && !is_lone && !cells[0].as_ref().is_empty() {
+        Remark::Faint
     } else if !is_lone
         || !(is_malformed || profile.has_figures() || width > 2 && profile.has_gap(cells))
     {

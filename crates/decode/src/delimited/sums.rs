@@ -15,13 +15,19 @@ pub(super) struct Sums(Vec<[Sum; 2]>);
 struct Sum {
     value: f64,
     terms: u64,
+    /// The greatest term, without its sign.
+    greatest: f64,
 }
 
 /// How a row's numbers compare with the sums of their columns.
 #[derive(Default)]
 pub(super) struct Agreement {
     pub(super) equal: usize,
+    /// Those that are too large to be a mean or a rate, and the others.
     pub(super) unequal: usize,
+    means: usize,
+    /// Of the unequal, those that are short of the sum but well above any row, as counts of distinct things are.
+    towering: usize,
     /// In those that are equal: how many digits there are, and how many without the zeros at either end.
     digits: usize,
     telling_digits: usize,
@@ -29,12 +35,16 @@ pub(super) struct Agreement {
 
 impl Agreement {
     pub(super) fn holds(&self) -> bool {
-        self.equal > self.unequal
+        self.equal > self.unequal + self.means
     }
 
-    /// Small and round numbers often add up by chance. A row that `is_marked` as special may have rates and means too.
+    pub(super) fn towers(&self) -> bool {
+        self.towering > 0 && self.towering == self.unequal
+    }
+
+    /// Small and round numbers often add up by chance. A row that `is_marked` as special may have other large numbers too.
     pub(super) fn is_beyond_chance(&self, is_marked: bool) -> bool {
-        (self.holds() || is_marked)
+        (self.equal > self.unequal || is_marked)
             && (self.telling_digits >= 3 || self.equal > 1 && self.digits >= 4)
     }
 }
@@ -57,6 +67,7 @@ impl Sums {
                 .zip(amounts(cell.as_ref()).into_iter().flatten())
             {
                 sum.value += value * f64::from(times);
+                sum.greatest = sum.greatest.max(value.abs());
                 sum.terms = sum.terms.saturating_add_signed(times.into());
             }
         }
@@ -83,10 +94,20 @@ impl Sums {
                     .as_ref()
                     .replace(|sign: char| !sign.is_ascii_digit(), "");
                 agreement.equal += 1;
-                agreement.digits += digits.len();
+                agreement.digits += digits.trim_start_matches('0').len();
                 agreement.telling_digits += digits.trim_matches('0').len();
+            } else if sums
+                .iter()
+                .zip(amounts)
+                .all(|(sum, (value, _))| value.abs() <= sum.greatest)
+            {
+                agreement.means += 1;
             } else {
+                let towers = |(sum, (value, _)): (&Sum, (f64, f64))| {
+                    sum.terms >= 3 && (sum.greatest * 1.2..sum.value).contains(&value)
+                };
                 agreement.unequal += 1;
+                agreement.towering += usize::from(sums.iter().zip(amounts).any(towers));
             }
         }
         agreement

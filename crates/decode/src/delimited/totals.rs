@@ -103,6 +103,12 @@ impl Totals {
             record.refusal.is_none() && !is_summary && !profile.has_gap(&record.cells)
         };
         let last_data = records.iter().rposition(is_data).unwrap_or(0);
+        // Where several rows have the label, it names a category.
+        let is_labelled =
+            |record: &&Held| totals_likeness(&record.cells, profile) == Likeness::Labelled;
+        self.labelled_rows = self
+            .labelled_rows
+            .max(records.iter().filter(is_labelled).count() as u64);
         let mut near = Sums::default();
         for (index, record) in records.iter().enumerate() {
             if record.refusal.is_some() {
@@ -148,10 +154,14 @@ impl Totals {
             // `Total: Account` may cover more than the report's rows.
             Likeness::Faint if is_scoped && is_marked => return Ok(true),
             Likeness::Labelled => {
-                let adds_up = self.sums_above(records)?.compare(cells, 1).equal > 0;
+                let (agreement, is_only) = (
+                    self.sums_above(records)?.compare(cells, 1),
+                    self.labelled_rows <= 1,
+                );
+                let adds_up = agreement.equal > 0 || (is_only && agreement.towers());
                 (
                     adds_up,
-                    (self.labelled_rows <= 1)
+                    is_only
                         .then_some("is labelled as a total but is not the sum of the other rows"),
                 )
             }

@@ -8,7 +8,7 @@ use std::io::{self, BufReader, Read, Seek};
 use calamine::{Data, DataRef, Ods, Reader, Sheet, Sheets, Xls, Xlsb, Xlsx};
 use zip::ZipArchive;
 
-use super::cells::{self, NO_STORED_VALUE};
+use super::cells::NO_STORED_VALUE;
 use super::codes::{self, Codes};
 use super::spool::{Spool, Spooled};
 use crate::unpack::FREE_BYTES;
@@ -24,6 +24,7 @@ pub(super) struct Book {
     reader: Sheets<Source>,
     /// For each sheet, where the library does not give a cell's number format.
     codes: Vec<Codes>,
+    asks_to_be_computed: bool,
     max_bytes: u64,
     max_expansion: u64,
 }
@@ -47,6 +48,7 @@ impl Book {
             b"PK" => inspect_zip(source()?, max_bytes, options)?,
             _ => inspect_compound(source()?)?,
         };
+        let asks_to_be_computed = format == "xlsx" && asks_to_be_computed(source()?) == Some(true);
         let source = source()?;
         let opened = guarded(|| match format {
             "xlsx" => Xlsx::new(source)
@@ -71,6 +73,7 @@ impl Book {
             sheets: reader.sheets_metadata().to_vec(),
             reader,
             codes,
+            asks_to_be_computed,
             max_bytes,
             max_expansion: options.max_expansion,
         })
@@ -81,11 +84,15 @@ impl Book {
         let blank = || Spool::new(self.max_bytes, self.max_expansion);
         let mut spool = blank()?;
         if let Sheets::Xlsx(book) = &mut self.reader {
-            if stream(book, name, &HashSet::new(), &mut spool)? {
-                let uncomputed = guarded(|| uncomputed(book, name))?;
+            if stream(book, name, &HashSet::new(), &mut spool)? || self.asks_to_be_computed {
+                let uncomputed = guarded(|| uncomputed(book, name, self.asks_to_be_computed))?;
                 if !uncomputed.is_empty() {
                     spool = blank()?;
                     stream(book, name, &uncomputed, &mut spool)?;
+                    return Ok(Spooled {
+                        uncomputed: uncomputed.len(),
+                        ..spool.finish()?
+                    });
                 }
             }
             return spool.finish();
@@ -95,7 +102,7 @@ impl Book {
         for (row, column, value) in range.used_cells() {
             let place = (top + row as u32, left + column as u32);
             let code = self.codes.get(index).and_then(|codes| codes.get(&place));
-            spool.push(place, &cells::text(value, code.map(AsRef::as_ref)))?;
+            spool.push(place, value, code.map(AsRef::as_ref))?;
         }
         spool.finish()
     }
@@ -119,29 +126,47 @@ fn stream(
     let mut has_valueless = false;
     while let Some((cell, style)) = guarded(|| reader.next_cell_with_style_id())? {
         let place = cell.get_position();
-        if *cell.get_value() != DataRef::Empty {
-            let code = codes.get(style).and_then(Option::as_deref);
-            spool.push(
-                place,
-                &cells::text(&Data::from(cell.get_value().clone()), code),
-            )?;
-        } else if uncomputed.contains(&place) {
-            spool.push(place, NO_STORED_VALUE)?;
+        if uncomputed.contains(&place) {
+            spool.push(place, &Data::String(NO_STORED_VALUE.into()), None)?;
         } else {
-            has_valueless = true;
+            has_valueless |= *cell.get_value() == DataRef::Empty;
+            let code = codes.get(style).and_then(Option::as_deref);
+            spool.push(place, &cell.get_value().clone().into(), code)?;
         }
     }
     Ok(has_valueless)
 }
 
-fn uncomputed(book: &mut Xlsx<Source>, name: &str) -> Result<HashSet<Place>, calamine::XlsxError> {
-    let (mut reader, mut places) = (book.worksheet_cells_reader(name)?, HashSet::new());
+/// Some writers store no value for a formula. Others store 0 for each, and ask for them to be computed on opening.
+fn uncomputed(
+    book: &mut Xlsx<Source>,
+    name: &str,
+    asks_to_be_computed: bool,
+) -> Result<HashSet<Place>, calamine::XlsxError> {
+    let mut reader = book.worksheet_cells_reader(name)?;
+    let (mut empty, mut zeros) = (HashSet::new(), asks_to_be_computed.then(Vec::new));
     while let Some(cell) = reader.next_cell_with_formula_metadata()? {
-        if cell.formula.is_some() && cell.value == DataRef::Empty {
-            places.insert(cell.pos);
+        match cell.value {
+            _ if cell.formula.is_none() => {}
+            DataRef::Empty => _ = empty.insert(cell.pos),
+            DataRef::Float(0.0) => zeros.iter_mut().for_each(|zeros| zeros.push(cell.pos)),
+            _ => zeros = None,
         }
     }
-    Ok(places)
+    empty.extend(zeros.into_iter().flatten());
+    Ok(empty)
+}
+
+fn asks_to_be_computed(source: Source) -> Option<bool> {
+    const MOST_READ: u64 = 1 << 20;
+    let (mut archive, mut text) = (ZipArchive::new(source).ok()?, String::new());
+    archive
+        .by_name("xl/workbook.xml")
+        .ok()?
+        .take(MOST_READ)
+        .read_to_string(&mut text)
+        .ok()?;
+    Some(text.contains(r#"fullCalcOnLoad="1""#))
 }
 
 /// Unpacks every part once, since the sizes that an archive states need not be true.

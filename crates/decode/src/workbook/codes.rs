@@ -16,10 +16,12 @@ pub(super) type Codes = HashMap<Place, Arc<str>>;
 /// No more cells than a full column of them are noted for one repeated cell.
 const MAX_REPEATS: u32 = 1 << 20;
 
-/// The zeros and dashes of a number format that has nothing else.
+/// The zeros and separators of a number format that has nothing else, such as `000-00-0000` or `0#" "##" "##`.
 pub(super) fn pattern(format: &str) -> Option<Arc<str>> {
-    let pattern = format.replace(['\\', '"'], "");
-    let is_code = pattern.starts_with("00") && pattern.bytes().all(|sign| b"0-".contains(&sign));
+    let pattern = format.replace(['\\', '"'], "").replace('#', "0");
+    let is_code = format.starts_with('0')
+        && pattern.starts_with("00")
+        && pattern.bytes().all(|sign| b"0- ".contains(&sign));
     is_code.then(|| pattern.into())
 }
 

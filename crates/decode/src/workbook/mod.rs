@@ -17,9 +17,14 @@ use crate::unpack::Package;
 use crate::{Chunk, Error, ReadOptions, Sheet};
 
 pub(crate) struct Workbook {
-    sheet: Delimited,
+    sheet: Opened,
     format: &'static str,
     note: Option<String>,
+}
+
+struct Opened {
+    table: Delimited,
+    uncomputed: usize,
 }
 
 impl Workbook {
@@ -40,7 +45,7 @@ impl Workbook {
     }
 }
 
-fn read(sheet: Spooled, options: &ReadOptions) -> Result<Delimited, Error> {
+fn read(sheet: Spooled, options: &ReadOptions) -> Result<Opened, Error> {
     let options = ReadOptions {
         encoding: Some(Encoding(encoding_rs::UTF_8)),
         delimiter: Some(Delimiter(b',')),
@@ -48,10 +53,11 @@ fn read(sheet: Spooled, options: &ReadOptions) -> Result<Delimited, Error> {
         escape: Some(Mark(None)),
         ..options.clone()
     };
-    Delimited::open(
-        &Package::open(Box::new(sheet.text), options.max_expansion)?,
-        &options,
-    )
+    let package = Package::open(Box::new(sheet.text), options.max_expansion)?;
+    Ok(Opened {
+        table: Delimited::open(&package, &options)?,
+        uncomputed: sheet.uncomputed,
+    })
 }
 
 fn find(book: &Book, wanted: &Sheet) -> Result<usize, Error> {
@@ -75,7 +81,7 @@ fn find(book: &Book, wanted: &Sheet) -> Result<usize, Error> {
 }
 
 /// The first visible sheet that has the most of the declared columns, or else a table, or else anything.
-fn choose(book: &mut Book, options: &ReadOptions) -> Result<(Delimited, Option<String>), Error> {
+fn choose(book: &mut Book, options: &ReadOptions) -> Result<(Opened, Option<String>), Error> {
     let (mut best, mut filled) = (None, Vec::new());
     for (index, about) in book.sheets.clone().into_iter().enumerate() {
         if about.typ != SheetType::WorkSheet {
@@ -91,6 +97,7 @@ fn choose(book: &mut Book, options: &ReadOptions) -> Result<(Delimited, Option<S
         };
         let known = match &sheet {
             Ok(sheet) => sheet
+                .table
                 .columns()
                 .iter()
                 .filter(|name| options.knows(name))
@@ -127,11 +134,11 @@ fn choose(book: &mut Book, options: &ReadOptions) -> Result<(Delimited, Option<S
 
 impl Table for Workbook {
     fn columns(&self) -> &[String] {
-        self.sheet.columns()
+        self.sheet.table.columns()
     }
 
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error> {
-        self.sheet.fill(chunk)
+        self.sheet.table.fill(chunk)
     }
 
     fn finish(&self, chunk: &mut Chunk) {
@@ -145,12 +152,15 @@ impl Table for Workbook {
     }
 
     fn lacks_header(&self) -> bool {
-        self.sheet.lacks_header()
+        self.sheet.table.lacks_header()
     }
 
     fn describe(&self, detected: &mut Detected) {
         detected.notes.extend(self.note.clone());
-        self.sheet.describe(detected);
+        if let count @ 1.. = self.sheet.uncomputed {
+            (detected.notes).push(format!("formulas with no stored value: {count}; open the workbook in a spreadsheet and save it"));
+        }
+        self.sheet.table.describe(detected);
         detected.format = self.format.into();
         (detected.encoding, detected.delimiter, detected.quote) = (None, None, None);
     }

@@ -3,11 +3,16 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, IntoInnerError, Seek, Write};
 
+use calamine::Data;
+
 use super::book::Place;
+use super::cells;
 use crate::Error;
 
 /// Stands for a line break inside a cell, so that lines can be counted as rows.
 pub(super) const LINE_BREAK: &str = "\u{2028}";
+/// Follows a number like `1.234` until the last cell is known. It never occurs in UTF-8.
+const THREE_PLACES: u8 = 0xff;
 /// No format has more rows or columns than these.
 const LAST_PLACE: Place = (1 << 24, 1 << 14);
 
@@ -16,6 +21,8 @@ pub(super) struct Spooled {
     /// Those that hold anything.
     pub rows: usize,
     pub width: usize,
+    /// How many formulas have no stored value.
+    pub uncomputed: usize,
 }
 
 /// Until the last cell, it is not known how wide the rows are to be.
@@ -24,6 +31,8 @@ pub(super) struct Spool {
     /// For each row so far, the column after its last cell.
     ends: Vec<u16>,
     left: u16,
+    /// Whether people have typed numbers into cells of text, perhaps with points between their thousands.
+    has_typed_numbers: bool,
     bytes: u64,
     max_bytes: u64,
     max_expansion: u64,
@@ -35,6 +44,7 @@ impl Spool {
             ragged: BufWriter::new(tempfile::tempfile()?),
             ends: vec![0],
             left: u16::MAX,
+            has_typed_numbers: false,
             bytes: 0,
             max_bytes,
             max_expansion,
@@ -42,7 +52,13 @@ impl Spool {
     }
 
     /// Cells come row by row, from left to right.
-    pub fn push(&mut self, (row, column): Place, text: &str) -> Result<(), Error> {
+    pub fn push(
+        &mut self,
+        (row, column): Place,
+        value: &Data,
+        code: Option<&str>,
+    ) -> Result<(), Error> {
+        let text = cells::text(value, code);
         if text.is_empty() {
             return Ok(());
         }
@@ -69,7 +85,19 @@ impl Spool {
             .replace('"', "\"\"")
             .replace("\r\n", "\n")
             .replace(['\r', '\n'], LINE_BREAK);
-        write!(self.ragged, "\"{text}\"")?;
+        write!(self.ragged, "\"{text}")?;
+        match value {
+            Data::Float(_)
+                if text
+                    .split_once('.')
+                    .is_some_and(|(_, places)| places.len() == 3) =>
+            {
+                self.ragged.write_all(&[THREE_PLACES])?
+            }
+            Data::String(_) => self.has_typed_numbers |= is_punctuated_number(&text),
+            _ => {}
+        }
+        self.ragged.write_all(b"\"")?;
         self.count(text.len() as u64 + u64::from(commas))
     }
 
@@ -94,7 +122,15 @@ impl Spool {
         let lines = BufReader::new(rewound(self.ragged)?).split(b'\n');
         for (line, end) in lines.zip(self.ends) {
             if let Some(cells) = line?.get(self.left.into()..).filter(|_| end > 0) {
-                text.write_all(cells)?;
+                for (index, piece) in cells.split(|byte| *byte == THREE_PLACES).enumerate() {
+                    // With a fourth place, the sheet's own number cannot be taken for thousands.
+                    repeat(
+                        &mut text,
+                        b'0',
+                        usize::from(index > 0 && self.has_typed_numbers),
+                    )?;
+                    text.write_all(piece)?;
+                }
                 repeat(&mut text, b',', (right - end).into())?;
             }
             text.write_all(b"\n")?;
@@ -102,9 +138,21 @@ impl Spool {
         Ok(Spooled {
             text: rewound(text)?,
             rows,
+            uncomputed: 0,
             width: right.saturating_sub(self.left).into(),
         })
     }
+}
+
+fn is_punctuated_number(text: &str) -> bool {
+    let figure = text.trim_matches(|sign: char| !sign.is_ascii_digit());
+    let is_short = text.len() <= figure.len() + 5
+        && figure.matches('.').count() < 2 + figure.matches(',').count();
+    is_short
+        && figure.contains([',', '.'])
+        && figure
+            .chars()
+            .all(|sign| sign.is_ascii_digit() || ",. ".contains(sign))
 }
 
 fn repeat(out: &mut BufWriter<File>, byte: u8, count: usize) -> std::io::Result<()> {

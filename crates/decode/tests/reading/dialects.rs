@@ -277,6 +277,8 @@ fn a_header_one_short_of_every_row_leaves_out_their_names() {
     ]);
     for text in [
         "n,price\n1,2,50\n2,3,75\n",
+        "name,n\nAna,1,200\nBo,2,350\n",
+        "name,n\nAna,1,a note\nBo,2,more\n",
         "id;name\n1;ash;5\n2;elm;6\n",
         "a;b\nx;1;2\nx;3;4\n",
     ] {

@@ -20,6 +20,9 @@ fn below(foot: &str) -> Vec<&'static str> {
 fn totals_go_by_any_label() {
     for foot in [
         "All trees,Spain,207,59.95\n",
+        "Overall,Spain,207,19.98\n",
+        "Total,Spain,190,19.98\n",
+        "Total,,207,59.95\n,,69,19.98\n",
         "Kõik kokku,,207,59.95\n",
         "\nSum of the above,,207,\n",
         "Total: Account, --,999,1.00\nTotal: Search,,5,2.00\n",
@@ -96,6 +99,37 @@ fn a_footer_may_have_any_length() {
 }
 
 #[test]
+fn a_footer_may_have_values() {
+    let days: String = (1..8)
+        .map(|day| format!("2024-01-0{day},Shop,-97.85,5\n"))
+        .collect();
+    for foot in [
+        "Ending balance,,964.15,\n",
+        ",Closing balance,,964.15\n",
+        "Number of rows:,7,,\n",
+        "Total: 7 rows,,,\n",
+        "Source: bank,,,\nLast update,2024-03-04,,\n",
+    ] {
+        let table = read(format!("day,payee,amount,fee\n{days}{foot}"));
+        assert_eq!(
+            (table.rows.len(), table.malformed.len()),
+            (7, foot.lines().count()),
+            "{foot}"
+        );
+    }
+    assert_eq!(
+        read(format!(
+            "day,payee,amount,fee\n{days}Pending,,5,\n2024-01-09,Shop,3,4\n"
+        ))
+        .refused(),
+        []
+    );
+    let years =
+        "Land;2021;2022\nA;5;6\nB;7;8\nC;9;4\n__________\n(C) Office, 2024\nStand: 04.03.2024\n";
+    assert_eq!(read(years).rows.len(), 3);
+}
+
+#[test]
 fn a_total_is_found_wherever_a_chunk_ends() {
     for count in 16_380..16_390 {
         let rows: String = (0..count).map(|id| format!("tree {id},3\n")).collect();
@@ -126,6 +160,14 @@ fn rows_of_labels_under_the_header_are_not_data() {
             2,
         ),
         ("site,day,flow\n5s,20d,14n\nA,2024-01-02,55\n", 1),
+        (
+            "id,day,q\n,,Response\n11,2024-03-04,Very\n12,2024-03-05,No\n",
+            1,
+        ),
+        (
+            "plan,seats,gb\nTop,Unlimited,Custom\nTeam,25,500\nPro,5,100\n",
+            0,
+        ),
         ("name,n,m\nash,CHF 5,CHF 6\nelm,3,4\n", 0),
         ("name,n,m\nash,unknown,unknown\nelm,3,4\n", 0),
         ("name,n,m\nash,#REF!,#DIV/0!\nelm,3,4\n", 0),

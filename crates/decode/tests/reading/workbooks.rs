@@ -141,3 +141,18 @@ fn a_damaged_workbook_gives_rows_or_a_rejection() {
         }
     }
 }
+
+#[test]
+fn nor_for_zero_and_a_number_is_kept_apart_from_typed_thousands() {
+    let table = try_read(
+        "a.xlsx",
+        workbook("uncomputed-zeros.xlsx"),
+        &ReadOptions::default(),
+    )
+    .unwrap();
+    assert_eq!(
+        table.shown(),
+        "n|twice / 1.2340|#FORMULA WITH NO STORED VALUE! / 2.500,5|4"
+    );
+    assert!(table.notes().contains("formulas with no stored value: 1"));
+}

@@ -87,3 +87,8 @@ uncomputed = openpyxl.Workbook()
 for values in [["n", "twice"], [1, "=A2*2"], [2, 4]]:
     uncomputed.active.append(values)
 uncomputed.save(HERE / "uncomputed.xlsx")
+
+with xlsxwriter.Workbook(HERE / "uncomputed-zeros.xlsx") as book:
+    sheet = book.add_worksheet()
+    for row, values in enumerate([["n", "twice"], [1.234, "=A2*2"], ["2.500,5", 4]]):
+        sheet.write_row(row, 0, values)

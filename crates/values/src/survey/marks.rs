@@ -86,7 +86,7 @@ impl BarePoints {
         let is_mixed = (1..if least < 10 { 1000 } else { 10_000 }).contains(&undotted);
         let signs = [
             // A writer that pads `1.2` to `1.200` pads `950` too.
-            is_mixed && self.has_trailing_zero,
+            is_mixed && self.has_trailing_zero && undotted >= 20,
             is_mixed && undotted >= 100 && undotted > least * 10,
             column_type == ColumnType::Int && self.has_fraction && (is_mixed || undotted == 0),
         ];
@@ -202,8 +202,10 @@ impl Numbers {
         self.evidence(Origin::Native).is_contested()
     }
 
-    pub fn has_bare_points(&self, origin: Origin) -> bool {
-        self.bare_points.tally.count > 0 && !self.is_native(origin)
+    pub fn has_only_bare_points(&self, origin: Origin) -> bool {
+        self.bare_points.tally.count > 0
+            && self.marks.decide() == Ok(None)
+            && !self.is_native(origin)
     }
 
     fn is_native(&self, origin: Origin) -> bool {
@@ -274,8 +276,7 @@ impl Numbers {
     /// Whether nothing in the file suggests that the bare points stand between thousands.
     fn looks_like_decimals(signs: usize, rest: &Rest) -> bool {
         let has_points = rest.typed_marks.count(Point, Comma) > 0;
-        let has_hint =
-            signs > 0 || rest.has_dotted_dates || rest.text_marks.count(Comma, Point) > 0;
+        let has_hint = signs > 0 || rest.text_marks.count(Comma, Point) > 0;
         !rest.has_column_of_commas && signs < 2 && (has_points || !has_hint)
     }
 }

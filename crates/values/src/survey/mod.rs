@@ -41,7 +41,6 @@ struct Rest {
     text_marks: Marks,
     typed_orders: Evidence<DateOrder>,
     text_orders: Evidence<DateOrder>,
-    has_dotted_dates: bool,
 }
 
 impl Survey {
@@ -141,17 +140,15 @@ impl Survey {
         Ok(Notations::new(columns, set))
     }
 
-    /// The columns with values like `1.234` that are read as decimals only because most such values are.
-    pub fn presumed_decimals(&self, delimiter: Option<char>, format: &str) -> Vec<&str> {
+    /// The columns with values like `1.234` that nothing of their own settles, unless other columns of
+    /// decimals do. Their reading is worth a look.
+    pub fn doubtful_points(&self, delimiter: Option<char>, format: &str) -> Vec<&str> {
         let origin = Origin::of(delimiter, format);
-        let rest = self.rest(origin);
-        let is_silent = |marks: &Marks| marks.decide() == Ok(None);
         let is_unsaid = self.conventions.decimal_mark.is_none()
-            && is_silent(&rest.typed_marks)
-            && is_silent(&rest.text_marks);
-        let columns = self.numbers.iter();
-        let presumed = columns.filter(|(_, numbers)| is_unsaid && numbers.has_bare_points(origin));
-        presumed.map(|(column, _)| column.as_str()).collect()
+            && self.rest(origin).typed_marks.decide() != Ok(Some(DecimalMark::Point));
+        let doubtful = (self.numbers.iter())
+            .filter(|(_, numbers)| is_unsaid && numbers.has_only_bare_points(origin));
+        doubtful.map(|(column, _)| column.as_str()).collect()
     }
 
     /// Whether [`Survey::decide`] has to weigh some values against others. If not, it makes no

@@ -17,7 +17,7 @@ pub(super) struct Moments {
     invalid: [bool; 3],
     /// The numbers that stand first, and those that stand last, in dates like `26.06.24`. A bit for each.
     ends: [u128; 2],
-    has_dots: bool,
+    /// Whether any is written with other signs than dots.
     has_other_signs: bool,
 }
 
@@ -61,9 +61,7 @@ impl Moments {
             weigh(&mut self.orders, column, cell, moment.day, times);
         }
         if let Day::Unordered([first, _, last]) = moment.day {
-            let has_dots = cell.as_bytes()[first.width] == b'.';
-            self.has_dots |= has_dots;
-            self.has_other_signs |= !has_dots;
+            self.has_other_signs |= cell.as_bytes()[first.width] != b'.';
             if first.width <= 2 && last.width <= 2 {
                 self.ends[0] |= 1 << first.value;
                 self.ends[1] |= 1 << last.value;
@@ -75,7 +73,6 @@ impl Moments {
         self.orders.merge(&other.orders);
         self.invalid = [0, 1, 2].map(|order| self.invalid[order] | other.invalid[order]);
         self.ends = [0, 1].map(|end| self.ends[end] | other.ends[end]);
-        self.has_dots |= other.has_dots;
         self.has_other_signs |= other.has_other_signs;
     }
 
@@ -88,7 +85,6 @@ impl Moments {
 
     pub fn tell(&self, rest: &mut Rest) {
         rest.typed_orders.hear(&self.orders);
-        rest.has_dotted_dates |= self.has_dots;
     }
 
     pub fn decide(&self, rest: &Rest) -> Result<Option<DateOrder>, Ambiguity> {

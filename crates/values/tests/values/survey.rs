@@ -58,7 +58,8 @@ fn the_decimal_mark() {
         (',', "2500|1.200", "."),
         (',', "950|1.200|12.000|87", HELD),
         ('\t', "950|1.234|345.678", HELD),
-        (',', "5|1.200", HELD),
+        (',', "87|1.200", HELD),
+        (',', "1.250|2|3.125|15", "."),
         (',', "1200|12.000", HELD),
     ] {
         let decision = survey("", &[("double", texts)]).decide(Some(delimiter), "csv");
@@ -109,7 +110,6 @@ fn the_rest_of_the_file_settles_a_column_and_a_code_has_no_say() {
         (',', ("text", "192.168.100.101"), "."),
         (';', ("text", "4.1|4.10"), HELD),
         (';', ("text", "2.0 TDI"), HELD),
-        (',', ("date", "21.03.2024"), HELD),
     ] {
         let survey = survey("", &[("double", "98.412|101.230"), other]);
         assert_decision(survey.decide(Some(delimiter), "csv"), expected, other.1);

@@ -6,7 +6,7 @@ use std::path::Path;
 use chrono::Utc;
 use lakewright_decode::{Error, Reader};
 use lakewright_project::Source;
-use lakewright_values::{ColumnType, Conventions, Inference, Inferred, Survey};
+use lakewright_values::{ColumnType, Conventions, DecimalMark, Inference, Inferred, Survey};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
@@ -35,29 +35,58 @@ pub fn inspect(file: &Path, file_name: &str, source: Option<&Source>) -> Result<
     let conventions = source
         .map(|source| source.conventions.clone())
         .unwrap_or_default();
-    let mut inspection = infer(open()?, &conventions)?;
+    let (mut inspection, mut inferences) = infer(open()?, &conventions)?;
 
-    let mut survey = Survey::new(&conventions);
-    let mut reader = open()?;
+    let today = Utc::now().date_naive();
+    let spec = |inference: &Inference| conventions.column(inference.conclude(today).column_type);
+    let specs: Vec<_> = inferences.iter().map(spec).collect();
+    let (mut survey, mut reader) = (Survey::new(&conventions), open()?);
     while let Some(chunk) = reader.next_chunk()? {
-        for (column, text) in inspection.columns.iter().zip(&chunk.columns) {
-            survey.observe(&column.name, &conventions.column(column.column_type), text);
+        for ((name, spec), text) in reader.columns().iter().zip(&specs).zip(&chunk.columns) {
+            survey.observe(name, spec, text);
         }
     }
     let detected = reader.detected();
-    if let Err(ambiguity) = survey.decide(detected.delimiter, &detected.format) {
-        inspection.needs_setting = Some(ambiguity.setting());
-        inspection.notes.push(ambiguity.to_string());
-    } else {
-        let presumed = survey.presumed_decimals(detected.delimiter, &detected.format);
-        inspection.notes.extend(presumed.iter().map(|column| {
-            format!("{column} is read as decimals; if its points stand between thousands, set decimal_mark = \",\"")
-        }));
+    let decision = survey.decide(detected.delimiter, &detected.format);
+
+    for (name, inference) in reader.columns().iter().cloned().zip(&mut inferences) {
+        if let Ok(notations) = &decision
+            && let Some(mark) = notations.of(&name).decimal_mark
+        {
+            inference.settle(mark);
+        }
+        let Inferred {
+            column_type,
+            remark,
+        } = inference.conclude(today);
+        (inspection.notes)
+            .extend(remark.map(|remark| format!("{name} is {column_type}: {remark}")));
+        inspection
+            .columns
+            .push(InferredColumn { name, column_type });
+    }
+    match decision {
+        Ok(notations) => {
+            for column in survey.doubtful_points(detected.delimiter, &detected.format) {
+                inspection.notes.push(match notations.of(column).decimal_mark {
+                    Some(DecimalMark::Comma) => format!("{column} is read with points between thousands, as other columns have decimal commas; if it has decimals, set its decimal_mark = \".\""),
+                    _ => format!("{column} is read as decimals; if its points stand between thousands, set decimal_mark = \",\""),
+                });
+            }
+        }
+        Err(ambiguity) => {
+            inspection.needs_setting = Some(ambiguity.setting());
+            inspection.notes.push(ambiguity.to_string());
+        }
     }
     Ok(inspection)
 }
 
-fn infer(mut reader: Reader, conventions: &Conventions) -> Result<Inspection, Error> {
+/// All of the inspection but its columns, and what is known of each of those.
+fn infer(
+    mut reader: Reader,
+    conventions: &Conventions,
+) -> Result<(Inspection, Vec<Inference>), Error> {
     let mut inferences = vec![Inference::new(conventions); reader.columns().len()];
     let (mut rows, mut malformed, mut first_malformed) = (0, 0, None);
     while let Some(chunk) = reader.next_chunk()? {
@@ -82,21 +111,13 @@ fn infer(mut reader: Reader, conventions: &Conventions) -> Result<Inspection, Er
             first.line, first.message
         )
     }));
-    let (today, mut columns) = (Utc::now().date_naive(), Vec::new());
-    for (name, inference) in reader.columns().iter().cloned().zip(&inferences) {
-        let Inferred {
-            column_type,
-            remark,
-        } = inference.conclude(today);
-        notes.extend(remark.map(|remark| format!("{name} is {column_type}: {remark}")));
-        columns.push(InferredColumn { name, column_type });
-    }
-    Ok(Inspection {
-        columns,
-        lacks_header: reader.lacks_header(),
+    let inspection = Inspection {
+        columns: Vec::new(),
         rows,
         malformed,
         notes,
+        lacks_header: reader.lacks_header(),
         needs_setting: None,
-    })
+    };
+    Ok((inspection, inferences))
 }
