@@ -54,12 +54,8 @@ struct OpenFile {
     rows: u64,
     last_drop: Option<i64>,
     last_batch: u64,
-}
-
-impl OpenFile {
-    fn held_bytes(&self) -> usize {
-        self.encoder.buffered_bytes() + self.encoder.length().min(UPLOAD_PART_BYTES)
-    }
+    /// As of its last write. Asking each of many open files anew would cost more than the write.
+    held_bytes: usize,
 }
 
 impl TableWriter {
@@ -194,6 +190,8 @@ impl TableWriter {
         }
         file.rows += rows.num_rows() as u64;
         (file.last_drop, file.last_batch) = (last_drop.copied(), self.batches);
+        file.held_bytes =
+            file.encoder.buffered_bytes() + file.encoder.length().min(UPLOAD_PART_BYTES);
         self.open.insert(part, file);
 
         while let Some(largest) = self.largest_if_over_budget() {
@@ -204,8 +202,7 @@ impl TableWriter {
 
     fn idle_file(&self) -> Option<Part> {
         let is_idle = |file: &OpenFile| {
-            self.batches - file.last_batch == IDLE_BATCHES
-                && file.held_bytes() >= WORTH_ENDING_BYTES
+            self.batches - file.last_batch == IDLE_BATCHES && file.held_bytes >= WORTH_ENDING_BYTES
         };
         self.open
             .iter()
@@ -213,8 +210,8 @@ impl TableWriter {
     }
 
     fn largest_if_over_budget(&self) -> Option<Part> {
-        let (largest, _) = self.open.iter().max_by_key(|(_, file)| file.held_bytes())?;
-        let held: usize = self.open.values().map(OpenFile::held_bytes).sum();
+        let (largest, _) = self.open.iter().max_by_key(|(_, file)| file.held_bytes)?;
+        let held: usize = self.open.values().map(|file| file.held_bytes).sum();
         (held > BUFFERED_BYTES).then_some(*largest)
     }
 
@@ -240,6 +237,7 @@ impl TableWriter {
             rows: 0,
             last_drop: None,
             last_batch: self.batches,
+            held_bytes: 0,
         })
     }
 

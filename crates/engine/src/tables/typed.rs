@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ledger::Readings;
 use super::rewrite::{OPENED_AHEAD, files_of, in_range, within};
-use super::view::{View, rows_by_drop};
+use super::view::{View, rows_by_alike_drops};
 use crate::work::{Remote, SHARED_FILE_ROWS, Task};
 use crate::{Error, Result};
 
@@ -170,18 +170,29 @@ impl TypedScan {
             view.staged_columns(&output, true),
         );
 
+        let drops = Arc::new(drops);
+        let readings = drops.clone();
+        let are_alike = move |one, other| {
+            let [one, other] = [one, other].map(|id| {
+                readings
+                    .get(&id)
+                    .map(|reading| (&reading.notation, reading.has_invalid_rows))
+            });
+            one == other
+        };
+
         let open = move |(file, part): (DataFile, (usize, usize))| {
             let columns = if within(&file, &suspects).next().is_some() {
                 thorough.clone()
             } else {
                 plain.clone()
             };
-            let (lake, wanted) = (lake.clone(), wanted.clone());
+            let (lake, wanted, are_alike) = (lake.clone(), wanted.clone(), are_alike.clone());
             async move {
                 let file = lake.open(&file).await?;
                 let file =
                     file.skipping_drops(|range| in_range(Some(range), &wanted).next().is_some());
-                Ok::<_, Error>(rows_by_drop(file, columns, part))
+                Ok::<_, Error>(rows_by_alike_drops(file, columns, part, are_alike))
             }
         };
         let type_rows = move |(id, rows): (i64, RecordBatch)| {

@@ -24,6 +24,9 @@ use super::staging;
 use crate::{Error, Result};
 use text::Text;
 
+/// A batch of fewer rows costs more for being a batch than for its rows.
+const SMALL_DROP_ROWS: usize = 1000;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct View {
     /// As in SQL.
@@ -241,13 +244,26 @@ pub(crate) fn rows_by_drop(
     columns: Vec<String>,
     share: (usize, usize),
 ) -> impl Stream<Item = Result<(i64, RecordBatch)>> + Send + Unpin {
-    let runs = |batch: lakewright_lake::Result<RecordBatch>| {
-        Ok::<_, Error>(stream::iter(runs_by_drop(&batch?)?).map(Ok))
+    rows_by_alike_drops(file, columns, share, |_, _| false)
+}
+
+/// The same, but small drops that `are_alike` stay together, under the id of the first.
+pub(crate) fn rows_by_alike_drops(
+    file: FileReader,
+    columns: Vec<String>,
+    share: (usize, usize),
+    are_alike: impl Fn(i64, i64) -> bool + Send + Unpin,
+) -> impl Stream<Item = Result<(i64, RecordBatch)>> + Send + Unpin {
+    let runs = move |batch: lakewright_lake::Result<RecordBatch>| {
+        Ok::<_, Error>(stream::iter(runs_by_drop(&batch?, &are_alike)?).map(Ok))
     };
     file.columns(columns, share).map(runs).try_flatten()
 }
 
-fn runs_by_drop(batch: &RecordBatch) -> Result<Vec<(i64, RecordBatch)>> {
+fn runs_by_drop(
+    batch: &RecordBatch,
+    are_alike: impl Fn(i64, i64) -> bool,
+) -> Result<Vec<(i64, RecordBatch)>> {
     let drops = batch
         .column_by_name(DROP)
         .and_then(|drops| drops.as_primitive_opt::<Int64Type>());
@@ -256,10 +272,19 @@ fn runs_by_drop(batch: &RecordBatch) -> Result<Vec<(i64, RecordBatch)>> {
             "a staging file lacks `{DROP}`, so Lakewright did not write it"
         ))
     })?;
-    let mut start = 0;
-    let run = |ids: &[i64]| {
-        start += ids.len();
-        (ids[0], batch.slice(start - ids.len(), ids.len()))
-    };
-    Ok(drops.values().chunk_by(i64::eq).map(run).collect())
+    let (mut runs, mut end, mut follows_small) = (Vec::<(i64, usize, usize)>::new(), 0, false);
+    for ids in drops.values().chunk_by(i64::eq) {
+        let is_small = ids.len() < SMALL_DROP_ROWS;
+        match runs.last_mut() {
+            Some((first, _, length)) if follows_small && is_small && are_alike(*first, ids[0]) => {
+                *length += ids.len()
+            }
+            _ => runs.push((ids[0], end, ids.len())),
+        }
+        (end, follows_small) = (end + ids.len(), is_small);
+    }
+    Ok(runs
+        .into_iter()
+        .map(|(id, start, length)| (id, batch.slice(start, length)))
+        .collect())
 }
