@@ -166,6 +166,7 @@ fn shop() {
 }
 
 #[test]
+#[ignore = "needs S3 and lakewright-cluster"]
 fn turismo_cyl() {
     check("turismo-cyl");
 }
