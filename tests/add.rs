@@ -171,14 +171,3 @@ fn a_file_with_no_header_is_added_and_its_doubtful_readings_are_pointed_out() {
     project.run_ok();
     assert_eq!(project.count("common.a"), 3);
 }
-
-#[test]
-fn counts_with_thousands_are_whole_once_the_file_has_shown_its_mark() {
-    let project = initialised();
-    add(&project, "a.csv", "n;price\n1.200;2,5\n45.000;3,75\n", &[]).success();
-    project.run_ok();
-    assert_eq!(
-        project.query("SELECT sum(n) AS n FROM common.a"),
-        json!([{"n": 46200}])
-    );
-}

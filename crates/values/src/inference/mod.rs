@@ -116,13 +116,6 @@ impl Inference {
         }
     }
 
-    /// Leaves only the readings with this mark, under which `1,200` may turn out to be whole.
-    pub fn settle(&mut self, mark: DecimalMark) {
-        if self.by_mark[mark as usize].0.is_whole() {
-            self.by_mark[1 - mark as usize] = Default::default();
-        }
-    }
-
     /// `today` tells which two-digit years are in the future.
     pub fn conclude(&self, today: NaiveDate) -> Inferred {
         let readings = self.by_mark.iter().filter(|(fit, _)| fit.is_whole());

@@ -35,37 +35,16 @@ pub fn inspect(file: &Path, file_name: &str, source: Option<&Source>) -> Result<
     let conventions = source
         .map(|source| source.conventions.clone())
         .unwrap_or_default();
-    let (mut inspection, mut inferences) = infer(open()?, &conventions)?;
+    let mut inspection = infer(open()?, &conventions)?;
 
-    let today = Utc::now().date_naive();
-    let spec = |inference: &Inference| conventions.column(inference.conclude(today).column_type);
-    let specs: Vec<_> = inferences.iter().map(spec).collect();
     let (mut survey, mut reader) = (Survey::new(&conventions), open()?);
     while let Some(chunk) = reader.next_chunk()? {
-        for ((name, spec), text) in reader.columns().iter().zip(&specs).zip(&chunk.columns) {
-            survey.observe(name, spec, text);
+        for (column, text) in inspection.columns.iter().zip(&chunk.columns) {
+            survey.observe(&column.name, &conventions.column(column.column_type), text);
         }
     }
     let detected = reader.detected();
-    let decision = survey.decide(detected.delimiter, &detected.format);
-
-    for (name, inference) in reader.columns().iter().cloned().zip(&mut inferences) {
-        if let Ok(notations) = &decision
-            && let Some(mark) = notations.of(&name).decimal_mark
-        {
-            inference.settle(mark);
-        }
-        let Inferred {
-            column_type,
-            remark,
-        } = inference.conclude(today);
-        (inspection.notes)
-            .extend(remark.map(|remark| format!("{name} is {column_type}: {remark}")));
-        inspection
-            .columns
-            .push(InferredColumn { name, column_type });
-    }
-    match decision {
+    match survey.decide(detected.delimiter, &detected.format) {
         Ok(notations) => {
             for column in survey.doubtful_points(detected.delimiter, &detected.format) {
                 inspection.notes.push(match notations.of(column).decimal_mark {
@@ -82,11 +61,7 @@ pub fn inspect(file: &Path, file_name: &str, source: Option<&Source>) -> Result<
     Ok(inspection)
 }
 
-/// All of the inspection but its columns, and what is known of each of those.
-fn infer(
-    mut reader: Reader,
-    conventions: &Conventions,
-) -> Result<(Inspection, Vec<Inference>), Error> {
+fn infer(mut reader: Reader, conventions: &Conventions) -> Result<Inspection, Error> {
     let mut inferences = vec![Inference::new(conventions); reader.columns().len()];
     let (mut rows, mut malformed, mut first_malformed) = (0, 0, None);
     while let Some(chunk) = reader.next_chunk()? {
@@ -111,13 +86,21 @@ fn infer(
             first.line, first.message
         )
     }));
-    let inspection = Inspection {
-        columns: Vec::new(),
+    let (today, mut columns) = (Utc::now().date_naive(), Vec::new());
+    for (name, inference) in reader.columns().iter().cloned().zip(&inferences) {
+        let Inferred {
+            column_type,
+            remark,
+        } = inference.conclude(today);
+        notes.extend(remark.map(|remark| format!("{name} is {column_type}: {remark}")));
+        columns.push(InferredColumn { name, column_type });
+    }
+    Ok(Inspection {
+        columns,
         rows,
         malformed,
         notes,
         lacks_header: reader.lacks_header(),
         needs_setting: None,
-    };
-    Ok((inspection, inferences))
+    })
 }
