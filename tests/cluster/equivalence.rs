@@ -62,7 +62,10 @@ impl Pair {
                 "rows_quarantined",
                 "warnings",
             ] {
-                assert_eq!(table[field], expected[field], "{field} of {table:#}");
+                // A search for keys reads whole files, and executors spread the same rows over other files.
+                if field != "rows_read" || table["strategy"] != "per_key" {
+                    assert_eq!(table[field], expected[field], "{field} of {table:#}");
+                }
             }
         }
         let changed = |name: &&str| {
@@ -195,7 +198,11 @@ fn sales(ids: std::ops::Range<u32>) -> String {
 }
 
 /// Shapes whose partitions depend on each other, which is where a split into tasks can go wrong.
-const MODELS: [(&str, &str); 18] = [
+const MODELS: [(&str, &str); 19] = [
+    (
+        "skipping",
+        "SELECT id, last_value(shop IGNORE NULLS) OVER (ORDER BY id) AS known, lead(shop) IGNORE NULLS OVER (ORDER BY id) AS next FROM source.sales",
+    ),
     (
         "stacked_groups",
         "SELECT shop, count(*) AS n FROM (SELECT shop FROM source.sales UNION ALL SELECT shop FROM common.plain WHERE id > 50 UNION ALL SELECT 99) GROUP BY shop",
@@ -285,7 +292,11 @@ fn awkward_sql_and_files_through_compaction_retraction_and_restoring() {
         let table = named(&run["tables"], &format!("common.{name}"));
         assert_eq!(table["status"], "succeeded", "{table:#}");
         let ran_in_service = executors_of(table).is_empty();
-        assert_eq!(ran_in_service, name == "recursive", "{table:#}");
+        assert_eq!(
+            ran_in_service,
+            ["recursive", "skipping"].contains(&name),
+            "{table:#}"
+        );
     }
     assert!(run["notices"].to_string().contains("common.recursive"));
 
@@ -346,7 +357,7 @@ const REWRITTEN: [(&str, &str); 14] = [
     ("padded", "SELECT s.id, f.flag FROM source.sales s LEFT JOIN (SELECT id, 1 AS flag FROM source.sales WHERE id = 7) f USING (id) ORDER BY flag, id LIMIT 2"),
     ("looked_up", "SELECT id, (SELECT amount FROM source.sales n WHERE n.id = s.id + 1) AS next FROM source.sales s"),
     ("pivoted", "SELECT * FROM (SELECT shop, id % 2 AS odd, id FROM source.sales) PIVOT (sum(id) FOR odd IN (0 AS even_ids, 1 AS odd_ids))"),
-    ("filled", "SELECT id, last_value(shop IGNORE NULLS) OVER (ORDER BY id) AS known, lag(id, 1, shop) OVER (ORDER BY id) AS before FROM source.sales"),
+    ("filled", "SELECT id, lag(id, 1, shop) OVER (ORDER BY id) AS before FROM source.sales"),
     ("constants", "SELECT 0 AS fees, 0 AS returns, shop, count(*) AS n FROM source.sales GROUP BY 1, 2, 3"),
 ];
 

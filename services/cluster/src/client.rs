@@ -11,6 +11,7 @@ use datafusion::common::JoinType;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::physical_plan::joins::NestedLoopJoinExec;
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::bytes::physical_plan_to_bytes_with_extension_codec;
@@ -62,7 +63,10 @@ impl Cluster for Client {
     }
 
     fn encode(&self, plan: Arc<dyn ExecutionPlan>) -> Option<Vec<u8>> {
-        if plan.exists(|node| Ok(needs_shared_memory(node))).ok()? {
+        if plan
+            .exists(|node| Ok(needs_shared_memory(node) || skips_nulls(node)))
+            .ok()?
+        {
             return None;
         }
         physical_plan_to_bytes_with_extension_codec(plan, &Codec::default())
@@ -105,4 +109,15 @@ fn needs_shared_memory(node: &Arc<dyn ExecutionPlan>) -> bool {
                 Left | Full | LeftSemi | LeftAnti | LeftMark
             ) && join.right().output_partitioning().partition_count() > 1
         })
+}
+
+/// DataFusion serialises `lag`, `last_value` and the like without their `IGNORE NULLS`, and wrong values would come out.
+fn skips_nulls(node: &Arc<dyn ExecutionPlan>) -> bool {
+    let bounded = node
+        .downcast_ref::<BoundedWindowAggExec>()
+        .map(BoundedWindowAggExec::window_expr);
+    let windows = bounded.or_else(|| node.downcast_ref().map(WindowAggExec::window_expr));
+    // The flag has no accessor.
+    (windows.into_iter().flatten())
+        .any(|window| format!("{window:?}").contains("ignore_nulls: true"))
 }
