@@ -1,6 +1,6 @@
 //! Weighs following a change against a rebuild, from sizes that are known before the work.
 //!
-//! The unit is reading one row. The weights are rough, and come from the shop benchmark.
+//! The unit is reading one row. The weights are estimates; the benchmark `shop-shares` shows how well they choose.
 
 use std::ops::Add;
 
