@@ -46,7 +46,8 @@ pub(super) struct Reading<'a> {
 impl<'a> Reading<'a> {
     fn new(sample: Sample<'a>, dialect: Dialect, options: &ReadOptions) -> Option<Self> {
         let mut rows = Some(sample.rows(dialect)).filter(|rows| !rows.is_empty())?;
-        let (first, later) = rows.split_at(stacked::end_of_first(&rows));
+        let (first, later) =
+            rows.split_at(stacked::end_of_first(&rows, options.skip_lines.is_some()));
         let most_known = |rows: &[Row]| rows.iter().map(|row| known_names(row, options)).max();
         let is_meant = later.is_empty() || most_known(first) >= most_known(later);
         let later_rows = rows.split_off(if is_meant { first.len() } else { rows.len() });

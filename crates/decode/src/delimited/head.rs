@@ -7,7 +7,7 @@ use super::scanner::Dialect;
 use super::stacked::first_table;
 use super::summary::{is_label_row, is_underline, is_units_row};
 use super::sums::Sums;
-use super::{Refusal, not_data};
+use super::{Refusal, not_data, other_table};
 use crate::window::count_lines;
 use crate::{Malformed, rule};
 
@@ -36,7 +36,7 @@ pub(super) fn shown(skipped: &[u8], dialect: Dialect) -> String {
 pub(super) fn earlier_table(titles: &[Row], text: &[u8], first_line: u64) -> Vec<Malformed> {
     let rows = first_table(titles).map_or(&[][..], |table| &titles[table.start..]);
     let refused = |row: &Row| {
-        let (rule, message) = not_data(rule::OTHER_TABLE, "part of another table");
+        let (rule, message) = other_table();
         let line = first_line + count_lines(&text[..row.start], true);
         Malformed {
             line,

@@ -44,6 +44,10 @@ fn not_data(rule: &'static str, what: &str) -> Refusal {
     )
 }
 
+fn other_table() -> Refusal {
+    not_data(rule::OTHER_TABLE, "part of another table")
+}
+
 /// How many records something was done to, and the line of the first.
 #[derive(Clone, Copy, Default)]
 struct Occurrences {
@@ -103,7 +107,17 @@ impl Delimited {
             ..options.clone()
         };
         let mut table = Self::open_first(package, &unnamed)?;
-        for found in 1..wanted {
+        let short_table = table
+            .records
+            .layout
+            .earlier_table
+            .first()
+            .map(|head| head.line);
+        if let (Some(line), 1) = (short_table, wanted) {
+            unnamed.skip_lines = Some(line - 1);
+            table = Self::open_first(package, &unnamed)?;
+        }
+        for found in 1 + usize::from(short_table.is_some())..wanted {
             let line = table.find_next_table()?.ok_or_else(|| {
                 Error::rejected(format!("`table` is {wanted}, but the file has only {found}; see `table` and `skip_lines`"))
             })?;
@@ -199,7 +213,6 @@ impl Delimited {
         refusal: &mut Option<Refusal>,
         chunk: &mut ChunkBuilder,
     ) -> Result<Option<Refusal>, Error> {
-        let other_table = || not_data(rule::OTHER_TABLE, "part of another table");
         if let Some(header) = refusal.take_if(|(rule, _)| *rule == rule::REPEATED_HEADER) {
             self.close(chunk)?;
             self.foot.start_at(record.line);

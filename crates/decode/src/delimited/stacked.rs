@@ -16,9 +16,21 @@ fn could_be_names(cells: &[impl AsRef<str>]) -> bool {
         && filled(cells).all(|cell| Shape::of(cell) != Shape::Number && !cell.ends_with(':'))
 }
 
-/// The first of the sample's rows that are beyond doubt a header and its rows.
+/// The first of the rows that are a header and its rows, where `rows` are all above a table's header or start with one.
 pub(super) fn first_table(rows: &[Row]) -> Option<Range<usize>> {
-    table_of(rows, ROWS_OF_A_TABLE)
+    let long = table_of(rows, ROWS_OF_A_TABLE);
+    // Details are pairs, among which a word and then a number are common. A short table also has its block to itself.
+    let stands_alone = |table: &Range<usize>| {
+        let (head, below) = (&rows[table.start], rows.get(table.end));
+        let above = table.start.checked_sub(1).map(|above| &rows[above]);
+        (head.filled() > 2 || table.len() > 2)
+            && (head.after_blank || above.is_none_or(|above| above.filled() == 1))
+            && below.is_none_or(|below| below.after_blank || below.filled() == 1)
+    };
+    let short = table_of(rows, 1).filter(stands_alone);
+    long.into_iter()
+        .chain(short)
+        .min_by_key(|table| table.start)
 }
 
 fn table_of(rows: &[Row], least: usize) -> Option<Range<usize>> {
@@ -52,9 +64,15 @@ fn table_of(rows: &[Row], least: usize) -> Option<Range<usize>> {
 }
 
 /// How many of the sample's rows to judge the file by: not those of a further table, nor a footer.
-pub(super) fn end_of_first(rows: &[Row]) -> usize {
+///
+/// A short table at the top is seldom what the file is for, unless the source says that it `starts_there`.
+pub(super) fn end_of_first(rows: &[Row], starts_there: bool) -> usize {
     let is_gap = |row: &Row| row.after_blank || row.filled() == 1;
-    let further = first_table(rows).and_then(|table| {
+    let first = match starts_there {
+        true => first_table(rows),
+        false => table_of(rows, ROWS_OF_A_TABLE),
+    };
+    let further = first.and_then(|table| {
         let is_head = |index: &usize| {
             let row = &rows[*index];
             (is_gap(row) || is_gap(&rows[index - 1]))

@@ -63,8 +63,21 @@ const PLAIN_LABELS: &[&str] = &[
     "소계",
 ];
 /// What may stand under a total, and is no more data than it is.
-const STATISTICS: &[&str] = &[
-    "average", "avg", "mean", "median", "min", "minimum", "max", "maximum", "count",
+const STATISTICS: &[&str] = &["median", "min", "minimum", "max", "maximum", "count"];
+const MEANS: &[&str] = &[
+    "average",
+    "averages",
+    "avg",
+    "mean",
+    "promedio",
+    "media",
+    "média",
+    "moyenne",
+    "durchschnitt",
+    "mittelwert",
+    "gemiddelde",
+    "Среднее",
+    "平均",
 ];
 /// With a colon after them, these open a footnote.
 const REMARKS: &[&str] = &[
@@ -120,10 +133,17 @@ pub(super) fn has_label(cell: &[u8]) -> bool {
     is_label(cell) || end.is_some_and(|end| is_label(&cell[..end]))
 }
 
+fn opens_with(words: &[&str], cells: &[impl AsRef<str>]) -> bool {
+    let first = filled(cells).next();
+    first.is_some_and(|first| is_among(words, first.trim_end_matches(':').as_bytes()))
+}
+
+pub(super) fn is_mean(cells: &[impl AsRef<str>]) -> bool {
+    opens_with(MEANS, cells)
+}
+
 pub(super) fn is_statistic(cells: &[impl AsRef<str>]) -> bool {
-    filled(cells)
-        .next()
-        .is_some_and(|first| is_among(STATISTICS, first.trim_end_matches(':').as_bytes()))
+    opens_with(STATISTICS, cells) || is_mean(cells)
 }
 
 /// How much a row looks like totals, before any arithmetic.

@@ -9,7 +9,10 @@ use crate::{Error, ReadOptions};
 
 /// Each column's sum, read with a decimal point and with a decimal comma.
 #[derive(Clone, Default)]
-pub(super) struct Sums(Vec<[Sum; 2]>);
+pub(super) struct Sums {
+    columns: Vec<[Sum; 2]>,
+    rows: u64,
+}
 
 #[derive(Clone, Copy, Default)]
 struct Sum {
@@ -59,9 +62,10 @@ impl Sums {
     }
 
     fn add_times(&mut self, cells: &[impl AsRef<str>], times: i8) {
-        self.0
-            .resize(self.0.len().max(cells.len()), Default::default());
-        for (sums, cell) in self.0.iter_mut().zip(cells) {
+        self.rows = self.rows.saturating_add_signed(times.into());
+        self.columns
+            .resize(self.columns.len().max(cells.len()), Default::default());
+        for (sums, cell) in self.columns.iter_mut().zip(cells) {
             for (sum, (value, _)) in sums
                 .iter_mut()
                 .zip(amounts(cell.as_ref()).into_iter().flatten())
@@ -75,19 +79,36 @@ impl Sums {
 
     /// A column counts as equal only if its sum has at least this many `terms`.
     pub(super) fn compare(&self, cells: &[impl AsRef<str>], terms: u64) -> Agreement {
+        self.agreement(cells, |(sum, (value, unit))| {
+            // A total is often computed before its terms are rounded.
+            let rounding = if unit < 1.0 {
+                unit * ((sum.terms + 1) as f64).sqrt()
+            } else {
+                0.0
+            };
+            sum.terms >= terms && (sum.value - value).abs() <= rounding + value.abs() * 1e-9
+        })
+    }
+
+    /// The same, with each column's mean over its numbers other than zero, or over all rows.
+    pub(super) fn compare_means(&self, cells: &[impl AsRef<str>]) -> Agreement {
+        self.agreement(cells, |(sum, (value, unit))| {
+            let is_mean = |count: u64| {
+                (sum.value / count as f64 - value).abs() <= unit / 2.0 + value.abs() * 1e-9
+            };
+            sum.terms > 1 && (is_mean(sum.terms) || is_mean(self.rows))
+        })
+    }
+
+    fn agreement(
+        &self,
+        cells: &[impl AsRef<str>],
+        is_equal: impl Copy + Fn((&Sum, (f64, f64))) -> bool,
+    ) -> Agreement {
         let mut agreement = Agreement::default();
-        for (sums, cell) in self.0.iter().zip(cells) {
+        for (sums, cell) in self.columns.iter().zip(cells) {
             let Some(amounts) = amounts(cell.as_ref()) else {
                 continue;
-            };
-            let is_equal = |(sum, (value, unit)): (&Sum, (f64, f64))| {
-                // A total is often computed before its terms are rounded.
-                let rounding = if unit < 1.0 {
-                    unit * ((sum.terms + 1) as f64).sqrt()
-                } else {
-                    0.0
-                };
-                sum.terms >= terms && (sum.value - value).abs() <= rounding + value.abs() * 1e-9
             };
             if sums.iter().zip(amounts).any(is_equal) {
                 let digits = cell
@@ -121,7 +142,7 @@ impl Sums {
                 sum.terms > 1 && value.abs() + 3.0 * unit >= sum.value.abs()
             }))
         };
-        let columns = self.0.iter().zip(cells.iter().map(AsRef::as_ref));
+        let columns = self.columns.iter().zip(cells.iter().map(AsRef::as_ref));
         let verdicts: Vec<bool> = columns.filter_map(reaches).collect();
         verdicts.contains(&true)
             && verdicts.iter().filter(|reaches| **reaches).count() * 2 >= verdicts.len()

@@ -3,7 +3,7 @@
 use super::foot::Held;
 use super::layout::Layout;
 use super::profile::{Profile, filled};
-use super::summary::{Likeness, has_label, is_label, is_statistic, totals_likeness};
+use super::summary::{Likeness, has_label, is_label, is_mean, is_statistic, totals_likeness};
 use super::sums::{Adder, Sums};
 use crate::unpack::Package;
 use crate::{Error, ReadOptions};
@@ -149,6 +149,17 @@ impl Totals {
         let is_scoped = scope.is_some_and(|(word, _)| is_label(word.as_bytes()));
         let (is_total, doubt) = match totals_likeness(cells, profile) {
             Likeness::None => return Ok(false),
+            // `Average` is also a grade.
+            _ if is_mean(cells) => {
+                let agreement = self.sums_above(records)?.compare_means(cells);
+                let is_sure =
+                    agreement.is_beyond_chance(is_marked) || (agreement.equal > 0 && is_marked);
+                (
+                    is_sure,
+                    (is_marked || agreement.holds())
+                        .then_some("may hold the averages of the rows above it"),
+                )
+            }
             Likeness::Possible if !near.are_within(cells) => return Ok(false),
             Likeness::Plain => return Ok(true),
             // `Total: Account` may cover more than the report's rows.

@@ -8,8 +8,9 @@ use std::io::{self, BufReader, Read, Seek};
 use calamine::{Data, DataRef, Ods, Reader, Sheet, Sheets, Xls, Xlsb, Xlsx};
 use zip::ZipArchive;
 
-use super::cells::NO_STORED_VALUE;
+use super::cells::{self, NO_STORED_VALUE};
 use super::codes::{self, Codes};
+use super::currencies::{self, Currencies};
 use super::spool::{Spool, Spooled};
 use crate::unpack::FREE_BYTES;
 use crate::{Error, ReadOptions};
@@ -84,18 +85,20 @@ impl Book {
         let blank = || Spool::new(self.max_bytes, self.max_expansion);
         let mut spool = blank()?;
         if let Sheets::Xlsx(book) = &mut self.reader {
-            if stream(book, name, &HashSet::new(), &mut spool)? || self.asks_to_be_computed {
-                let uncomputed = guarded(|| uncomputed(book, name, self.asks_to_be_computed))?;
-                if !uncomputed.is_empty() {
-                    spool = blank()?;
-                    stream(book, name, &uncomputed, &mut spool)?;
-                    return Ok(Spooled {
-                        uncomputed: uncomputed.len(),
-                        ..spool.finish()?
-                    });
-                }
+            let (mut currencies, mut formulas) = (Currencies::default(), HashSet::new());
+            if stream(book, name, &formulas, &mut currencies, &mut spool)?
+                || self.asks_to_be_computed
+            {
+                formulas = guarded(|| uncomputed(book, name, self.asks_to_be_computed))?;
             }
-            return spool.finish();
+            if !formulas.is_empty() || !currencies.mixed_columns.is_empty() {
+                spool = blank()?;
+                stream(book, name, &formulas, &mut currencies, &mut spool)?;
+            }
+            return Ok(Spooled {
+                uncomputed: formulas.len(),
+                ..spool.finish()?
+            });
         }
         let range = guarded(|| self.reader.worksheet_range(name))?;
         let (top, left) = range.start().unwrap_or_default();
@@ -113,6 +116,7 @@ fn stream(
     book: &mut Xlsx<Source>,
     name: &str,
     uncomputed: &HashSet<Place>,
+    currencies: &mut Currencies,
     spool: &mut Spool,
 ) -> Result<bool, Error> {
     let mut reader = guarded(|| book.worksheet_cells_reader(name))?;
@@ -120,14 +124,32 @@ fn stream(
         .styles()
         .iter()
         .map(|style| style.number_format.as_ref());
+    let signs = Vec::from_iter(
+        formats
+            .clone()
+            .map(|format| currencies::of_format(&format?.format_code)),
+    );
     let codes: Vec<_> = formats
         .map(|format| codes::pattern(&format?.format_code))
         .collect();
     let mut has_valueless = false;
     while let Some((cell, style)) = guarded(|| reader.next_cell_with_style_id())? {
         let place = cell.get_position();
+        let money = match (cell.get_value(), signs.get(style)) {
+            (DataRef::Float(amount), Some(Some(sign))) => Some((sign, *amount)),
+            _ => None,
+        };
+        money.inspect(|(sign, _)| currencies.observe(place.1, sign));
         if uncomputed.contains(&place) {
             spool.push(place, &Data::String(NO_STORED_VALUE.into()), None)?;
+        } else if let Some((sign, amount)) =
+            money.filter(|_| currencies.mixed_columns.contains(&place.1))
+        {
+            spool.push(
+                place,
+                &Data::String(format!("{sign}{}", cells::number(amount))),
+                None,
+            )?;
         } else {
             has_valueless |= *cell.get_value() == DataRef::Empty;
             let code = codes.get(style).and_then(Option::as_deref);

@@ -38,7 +38,7 @@ pub(super) fn text<'a>(value: &'a Data, code: Option<&str>) -> Cow<'a, str> {
 }
 
 /// A spreadsheet shows 15 digits, and what lies beyond them is the noise of binary arithmetic.
-fn number(value: f64) -> String {
+pub(super) fn number(value: f64) -> String {
     if value.abs() > MAX_EXACT {
         // With its exponent it is not taken for an exact id, which it cannot be.
         format!("{value:E}").replace('E', "E+")

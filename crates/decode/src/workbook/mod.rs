@@ -3,6 +3,7 @@
 mod book;
 mod cells;
 mod codes;
+mod currencies;
 mod spool;
 
 use calamine::{SheetType, SheetVisible};

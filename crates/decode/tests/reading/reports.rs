@@ -28,6 +28,9 @@ fn totals_go_by_any_label() {
         "Total: Account, --,999,1.00\nTotal: Search,,5,2.00\n",
         "Total: Campaigns,EUR,207,59.95\nTotal: Search,EUR,5,2.00\n",
         "Total,Spain,207,59.95\nAverage,Spain,69,19.98\n",
+        "Average,Spain,69,19.98\n",
+        "Mittelwert,,,20.0\n",
+        "Average,,69,19.98\nTotal,,207,59.95\n",
     ] {
         let rules = below(foot);
         assert_eq!(
@@ -39,6 +42,16 @@ fn totals_go_by_any_label() {
     let table = read("name,n\na,100\nb,100\nc,200\nd,400\n");
     assert_eq!(table.rows.len(), 4);
     assert!(table.notes().contains("line 5 is the sum"));
+    let grades = |average| {
+        read(format!(
+            "grade,n\nPoor,10\nFair,20\nGood,30\nAverage,{average}\n"
+        ))
+    };
+    assert_eq!(
+        (grades(20).rows.len(), grades(25).notes().as_str()),
+        (4, "")
+    );
+    assert!(grades(20).notes().contains("line 5 may hold the averages"));
 }
 
 #[test]
@@ -228,6 +241,43 @@ fn a_whole_table_is_never_skipped_as_titles() {
         table.refused(),
         Vec::from_iter((1..=4).map(|line| (line, OTHER_TABLE)))
     );
+}
+
+#[test]
+fn a_short_table_at_the_top_is_quarantined_and_can_be_chosen() {
+    let days = format!("day,new,old,lost\n{}", "2024-01-01,5,6,1\n".repeat(20));
+    for (top, rows) in [
+        ("land,users\nES,30\nPT,17\n\n", "land|users / ES|30 / PT|17"),
+        (
+            "Summary\nland,users,share\nES,30,0.5\n\nBy day\n",
+            "land|users|share / ES|30|0.5",
+        ),
+    ] {
+        let text = format!("{top}{days}");
+        let table = read(&text);
+        assert_eq!(table.rows.len(), 20, "{top}");
+        assert!(
+            table.malformed.len() >= 2 && table.notes().contains("`table = 1`"),
+            "{top}"
+        );
+        let choosing = |table| ReadOptions {
+            table: Some(table),
+            ..ReadOptions::default()
+        };
+        assert_eq!(read_with(&text, &choosing(1)).shown(), rows);
+        assert_eq!(read_with(&text, &choosing(2)).rows.len(), 20);
+    }
+    for details in [
+        "Report,Users\nRows,20\n\n",
+        "Report,Users\nRows,20\nPages,1\nOwner,Ana\n\n",
+    ] {
+        let table = read(format!("{details}{days}"));
+        assert_eq!(
+            (table.rows.len(), table.malformed.len()),
+            (20, 0),
+            "{details}"
+        );
+    }
 }
 
 #[test]

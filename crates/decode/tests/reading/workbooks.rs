@@ -156,3 +156,14 @@ fn nor_for_zero_and_a_number_is_kept_apart_from_typed_thousands() {
     );
     assert!(table.notes().contains("formulas with no stored value: 1"));
 }
+
+#[test]
+fn a_column_of_several_currencies_shows_them() {
+    let table = try_read(
+        "a.xlsx",
+        workbook("currencies.xlsx"),
+        &ReadOptions::default(),
+    )
+    .unwrap();
+    assert_eq!(table.shown(), "paid|fee / $-11.5|1 / €1|2 / CHF13.5|3");
+}

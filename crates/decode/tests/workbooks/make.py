@@ -92,3 +92,10 @@ with xlsxwriter.Workbook(HERE / "uncomputed-zeros.xlsx") as book:
     sheet = book.add_worksheet()
     for row, values in enumerate([["n", "twice"], [1.234, "=A2*2"], ["2.500,5", 4]]):
         sheet.write_row(row, 0, values)
+
+with xlsxwriter.Workbook(HERE / "currencies.xlsx") as book:
+    sheet = book.add_worksheet()
+    sheet.write_row(0, 0, ["paid", "fee"])
+    for row, money in enumerate(['"$"#,##0.00', "#,##0.00 [$€-407]", "[$CHF] 0.00"], 1):
+        sheet.write(row, 0, 12.5 * (row - 2) + 1, book.add_format({"num_format": money}))
+        sheet.write(row, 1, row, book.add_format({"num_format": '[$-409]"$"0.00'}))

@@ -15,6 +15,8 @@ const SAFE_DIGITS: usize = f64::DIGITS as usize;
 const SHORTENED_DIGITS: usize = 12;
 /// Versions have small numbers before the point.
 const MAX_VERSION_DIGITS: usize = 4;
+/// Cents soon go beyond this, and the numbers after a version's point seldom do.
+const MAX_MINOR: u8 = 39;
 
 /// The values that one decimal mark reads.
 #[derive(Debug, Clone, Default)]
@@ -38,6 +40,8 @@ pub(super) struct Numbers {
     is_more_than_codes: bool,
     /// Values like `4.1` and `4.10`, as their whole, their first decimal, and whether a zero follows.
     tenths: BTreeSet<(u16, u8, bool)>,
+    /// Whether any value is unlike a major and a small minor number.
+    is_more_than_versions: bool,
 }
 
 impl Numbers {
@@ -105,6 +109,12 @@ impl Numbers {
         let is_bare = cell.len() == numeral.whole.len() + 1 + numeral.fraction.len();
         let whole = Some(numeral.whole)
             .filter(|whole| is_bare && whole.len() <= MAX_VERSION_DIGITS && cell.contains('.'));
+        let is_minor = matches!(numeral.fraction.as_bytes(), [_] | [b'1'..=b'9', _])
+            && numeral
+                .fraction
+                .parse()
+                .is_ok_and(|minor: u8| minor <= MAX_MINOR);
+        self.is_more_than_versions |= whole.is_none() || !is_minor;
         let (tenth, is_padded) = match *numeral.fraction.as_bytes() {
             [tenth @ b'1'..=b'9'] => (tenth, false),
             [tenth @ b'1'..=b'9', b'0'] => (tenth, true),
@@ -116,10 +126,20 @@ impl Numbers {
         let (short, long) = [(tenth, tenth), (b'9', b'1')]
             .into_iter()
             .find(|(short, long)| has(*short, false) && has(*long, true))?;
-        let (short, long) = (char::from(short), char::from(long));
-        Some(format!(
-            r#""{whole}.{short}" and "{whole}.{long}0" look like versions"#
-        ))
+        Some(like_versions(whole, short, long))
+    }
+
+    /// As `1.2` beside `1.10`: a writer of decimals would pad both, or neither.
+    fn as_only_versions(&self) -> Option<String> {
+        let mut padded = self
+            .tenths
+            .iter()
+            .filter(|(_, _, is_padded)| *is_padded && !self.is_more_than_versions);
+        padded.find_map(|&(whole, long, _)| {
+            let short =
+                (b'1'..=b'9').find(|short| self.tenths.contains(&(whole, *short, false)))?;
+            Some(like_versions(whole, short, long))
+        })
     }
 
     fn observe_groups(&mut self, cell: &str, numeral: Numeral) {
@@ -135,8 +155,8 @@ impl Numbers {
 
     fn conclude(&self) -> Inferred {
         let text = |remark| Inferred::remarking(ColumnType::Text, remark);
-        if let Some(objection) = &self.objection {
-            return text(objection.clone());
+        if let Some(objection) = self.objection.clone().or_else(|| self.as_only_versions()) {
+            return text(objection);
         }
         if let Some((code, _)) = self
             .grouped_code
@@ -195,6 +215,11 @@ pub(super) fn conclude<'a>(readings: impl Iterator<Item = &'a Numbers>) -> Optio
         _ => 2,
     };
     all.into_iter().max_by_key(width)
+}
+
+fn like_versions(whole: u16, short: u8, long: u8) -> String {
+    let (short, long) = (char::from(short), char::from(long));
+    format!(r#""{whole}.{short}" and "{whole}.{long}0" look like versions"#)
 }
 
 fn as_code(cell: &str, numeral: Numeral) -> Option<&'static str> {

@@ -26,6 +26,8 @@ fn the_narrowest_type_that_loses_nothing() {
         ("CHF 1'200|CHF 7", "double"),
         ("4.25%|0|-12%", "double"),
         ("2.5|3.10|4", "double"),
+        ("4.5|4.20|7.95", "double"),
+        ("1.20|1.10|1.11", "double"),
         (
             "0.30000000000000004|0.10000000000000001|1.000000000000000056e-01|2.50000000000000000000",
             "double",
@@ -82,6 +84,10 @@ fn it_says_what_stood_in_the_way_and_what_is_doubtful() {
         (
             "3.9|3.10|3.11",
             r#"text: "3.9" and "3.10" look like versions"#,
+        ),
+        (
+            "1.2|1.10|1.11|2.0",
+            r#"text: "1.2" and "1.10" look like versions"#,
         ),
         (
             "$20.00|€20.00",
