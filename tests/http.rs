@@ -69,7 +69,7 @@ fn the_description_lists_every_route_and_resolves() {
     let mut paths: Vec<_> = api["paths"].as_object().unwrap().keys().collect();
     paths.sort();
     let documented = std::fs::read_to_string(crate::support::repository("docs/api.md")).unwrap();
-    assert_eq!(paths.len(), 19, "{paths:?}");
+    assert_eq!(paths.len(), 20, "{paths:?}");
     for path in paths {
         assert!(
             documented.contains(&format!(" {path}`")),

@@ -15,6 +15,7 @@ fn the_binary_imports_only_downward() {
             "http",
             "service",
             "runner",
+            "queries",
             "scaffold",
             "rows",
             "process",

@@ -16,3 +16,4 @@ mod s3;
 mod service;
 mod sql;
 mod support;
+mod unattended;

@@ -46,7 +46,8 @@ spec:
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            httpGet: { path: /readyz, port: http }
+            # Tables can be read without the run database, so its outage must not take every pod out of service.
+            httpGet: { path: "/readyz?only=lake", port: http }
             periodSeconds: 15
             timeoutSeconds: 10
           securityContext:

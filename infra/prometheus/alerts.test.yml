@@ -40,3 +40,23 @@ tests:
         exp_alerts:
           - exp_labels: { job: lakewright, table: common.a, severity: warning }
             exp_annotations: { summary: common.a refuses 25% of its rows. }
+
+  - name: a schedule that one instance cannot keep is an alert, and so is a stray file that stays
+    interval: 1m
+    input_series:
+      - { series: 'lakewright_alarms{job="lakewright", instance="a", kind="schedule_stopped"}', values: 1x30 }
+      - { series: 'lakewright_alarms{job="lakewright", instance="b", kind="schedule_stopped"}', values: 0x30 }
+      - { series: 'lakewright_alarms{job="lakewright", instance="a", kind="file_unmatched"}', values: 2x30 }
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: LakewrightStopped
+        exp_alerts:
+          - exp_labels: { job: lakewright, kind: schedule_stopped, severity: critical }
+            exp_annotations: { summary: "No file is being loaded (schedule_stopped). GET /status has the cause." }
+      - { eval_time: 10m, alertname: LakewrightNeedsAttention, exp_alerts: [] }
+      - eval_time: 20m
+        alertname: LakewrightNeedsAttention
+        exp_alerts:
+          - exp_labels: { job: lakewright, kind: file_unmatched, severity: warning }
+            exp_annotations:
+              summary: "Some rows are not reaching their tables (file_unmatched). GET /status has the cause."

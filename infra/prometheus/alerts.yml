@@ -29,7 +29,7 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: The project's files do not load. `lakewright plan` names the file and the line.
+          summary: The project's files do not load, or a model does not compile. `lakewright plan` names the file and the line.
 
       - alert: LakewrightRunFailed
         expr: sum by (job) (increase(lakewright_runs_total{status="failed"}[30m])) > 0
@@ -42,6 +42,22 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A run rejected a file, held one back or left a table unrefreshed.
+
+      - alert: LakewrightStopped
+        expr: max by (job, kind) (lakewright_alarms{kind=~"schedule_stopped|store_failed|run_failed"}) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "No file is being loaded ({{ $labels.kind }}). GET /status has the cause."
+
+      - alert: LakewrightNeedsAttention
+        expr: >-
+          max by (job, kind)
+          (lakewright_alarms{kind=~"table_failed|file_rejected|file_unreadable|file_unmatched"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Some rows are not reaching their tables ({{ $labels.kind }}). GET /status has the cause."
 
       - alert: LakewrightQueueStuck
         expr: >-
@@ -57,7 +73,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.source }} has gone longer than its stale_after without a file."
+          summary: "{{ $labels.source }} has gone longer than its stale_after without a file, or missed its due time."
 
       - alert: LakewrightManyRowsRefused
         expr: >-
@@ -69,7 +85,7 @@ groups:
           summary: "{{ $labels.table }} refuses {{ $value | humanizePercentage }} of its rows."
 
       - alert: LakewrightMaintenanceFailed
-        expr: sum by (job) (increase(lakewright_maintenance_total{status="failed"}[1d])) > 0
+        expr: max by (job) (lakewright_alarms{kind="maintenance_failed"}) > 0
         labels: { severity: warning }
         annotations:
           summary: Maintenance failed, so small and old files are piling up.

@@ -37,7 +37,9 @@ fn takes_only_loaded_files(
     );
     put("sales/rejected.csv", "shop\nash\n".into());
     put("Stray.csv", sales("9,yew,9\n"));
-    assert_eq!(project.run(&[])["notices"], serde_json::json!([]));
+    let notices = project.run(&[])["notices"].clone();
+    assert_eq!(notices.as_array().unwrap().len(), 1, "{notices}");
+    super::assert_says(notices, &["held.csv has `sold`"]);
     let staying = [
         "Stray.csv",
         "sales/copy.csv",

@@ -82,7 +82,7 @@ fn touching_or_deleting_a_file_commits_nothing() {
 
     project.write("landing/sales/a.csv", sales("1,ash,5\n"));
     assert!(outcomes(&project.run_ok()).is_empty());
-    fs::remove_dir_all(project.path("landing")).unwrap();
+    fs::remove_dir_all(project.path("landing/sales")).unwrap();
     assert!(outcomes(&project.run_ok()).is_empty());
     assert_eq!(commits(&project), before);
 }

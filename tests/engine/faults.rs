@@ -184,3 +184,39 @@ fn an_upgrade_that_is_cut_off_anywhere_loses_nothing() {
     let project = Project::load(&repository("tests/fixtures/lake-v1"), &[]).unwrap();
     fail_every_operation(Scene::with_version_1_lake(project), DEATH_AT_A_WRITE);
 }
+
+#[test]
+fn no_passing_fault_costs_the_known_hashes() {
+    let project = sales_project();
+    let project = Project::load(project.root(), &[]).unwrap();
+    block_on(async move {
+        let (bucket, file) = (Arc::new(InMemory::new()), "landing/sales/a.csv".into());
+        for _ in ["loaded", "touched"] {
+            bucket.put(&file, sales("1,ash,5\n").into()).await.unwrap();
+            ingest(&engine(&project, bucket.clone())).await;
+        }
+        bucket
+            .delete(&"lake/_lakewright/settled-v1.json".into())
+            .await
+            .unwrap();
+        for at in 0.. {
+            let fault = Fault {
+                at,
+                among_writes: false,
+                after_effect: false,
+                lasting: false,
+            };
+            let store = Arc::new(Faulty::new(Arc::new(bucket.fork()), fault));
+            assert_eq!(
+                ingest(&engine(&project, store.clone())).await.0,
+                RunStatus::Succeeded
+            );
+            let reads = store.log.lock().unwrap().reads.clone();
+            assert!(reads.iter().any(|path| path.contains("hashes-v1")));
+            assert!(!reads.contains(&file.to_string()), "after a fault at {at}");
+            if store.operations.load(SeqCst) <= at {
+                break;
+            }
+        }
+    });
+}

@@ -71,7 +71,7 @@ fn a_mistake_in_a_model_names_its_file_and_touches_no_data() {
 #[test]
 fn a_change_of_meaning_rebuilds_from_staging_and_a_comment_does_not() {
     let project = loaded_project();
-    fs::remove_dir_all(project.path("landing")).unwrap();
+    fs::remove_dir_all(project.path("landing/sales")).unwrap();
     let before = commits(&project);
     project
         .write(

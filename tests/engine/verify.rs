@@ -23,13 +23,14 @@ fn data_file(project: &TestProject, table: &str) -> String {
 }
 
 /// Commits, as another Delta writer would, the removal of the table's file and the addition of `donor`'s.
+/// It passes for a compaction, so that only the rows can show the change.
 fn swap_rows(project: &TestProject, table: &str, donor: Option<(&TestProject, u64)>) {
-    let mut commit = json!({"remove": {"path": data_file(project, table), "dataChange": true, "deletionTimestamp": 0}}).to_string();
+    let mut commit = json!({"remove": {"path": data_file(project, table), "dataChange": false, "deletionTimestamp": 0}}).to_string();
     if let Some((donor, rows)) = donor {
         let path = data_file(donor, table);
         let bytes = fs::read(donor.path(&format!("lake/{table}/{path}"))).unwrap();
         let stats = json!({"numRecords": rows}).to_string();
-        let add = json!({"path": path, "size": bytes.len(), "partitionValues": {}, "modificationTime": 0, "dataChange": true, "stats": stats});
+        let add = json!({"path": path, "size": bytes.len(), "partitionValues": {}, "modificationTime": 0, "dataChange": false, "stats": stats});
         commit = format!("{commit}\n{}", json!({"add": add}));
         project.write(&format!("lake/{table}/{path}"), bytes);
     }

@@ -64,6 +64,41 @@ impl S3 {
             .unwrap();
     }
 
+    /// For a key that object_store will not write. `path` is percent-encoded.
+    pub fn put_raw(&self, path: &str, content: &str) {
+        let mut curl = Command::new("curl");
+        curl.args([
+            "--silent",
+            "--show-error",
+            "--fail",
+            "--noproxy",
+            "*",
+            "--request",
+            "PUT",
+        ])
+        .args([
+            "--aws-sigv4",
+            "aws:amz:us-east-1:s3",
+            "--user",
+            &format!("{ACCESS_KEY}:{SECRET_KEY}"),
+        ])
+        .args([
+            "--header",
+            "x-amz-content-sha256: UNSIGNED-PAYLOAD",
+            "--header",
+            "content-type: text/csv",
+            "--data-binary",
+            content,
+        ])
+        .arg(format!(
+            "{}/{}/{}/{path}",
+            self.endpoint,
+            Self::BUCKET,
+            self.prefix
+        ));
+        Outcome::of(&mut curl).success();
+    }
+
     /// Uploads all that is under the local folder `from`.
     pub fn copy_in(&self, from: &Path, to: &str) {
         for file in files_under(from) {

@@ -2,6 +2,7 @@
 
 mod backends;
 mod project;
+mod relay;
 mod rows;
 mod server;
 
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use backends::{S3, postgres_database};
 pub use project::{Outcome, TestProject, lakewright};
+pub use relay::Relay;
 pub use rows::{assert_matches_csv, assert_same_rows, named};
 pub use server::{Response, Server};
 

@@ -160,6 +160,16 @@ impl TestProject {
         command
     }
 
+    /// The same, after a line of shell such as `ulimit -f 0`.
+    pub fn command_after(&self, setup: &str, args: &[&str]) -> Command {
+        let mut command = clean_command("sh");
+        command
+            .args(["-c", &format!(r#"{setup}; exec "$0" "$@""#)])
+            .arg(lakewright().get_program());
+        command.envs(&self.env).args(self.command(args).get_args());
+        command
+    }
+
     pub fn cli(&self, args: &[&str]) -> Outcome {
         Outcome::of(&mut self.command(args))
     }

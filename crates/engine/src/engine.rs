@@ -13,7 +13,7 @@ use lakewright_runs::{Ingest, Report, RunRequest, RunStatus};
 use crate::inspect::catalog::{self, TableInfo, TableVersion};
 use crate::inspect::plan::{self, Plan};
 use crate::inspect::profile::{self, Profile};
-use crate::inspect::query::{QueryLimits, Reader, Rows};
+use crate::inspect::query::{Answer, Query, QueryHost, QueryLimits, Reader, Rows};
 use crate::inspect::request;
 use crate::inspect::verify::{self, Verification};
 use crate::mirror::{LedgerRow, Ledgers};
@@ -27,6 +27,7 @@ use crate::{Result, landing};
 pub struct Engine {
     project: Arc<Project>,
     sites: Sites,
+    query_host: Option<Arc<dyn QueryHost>>,
 }
 
 impl Engine {
@@ -48,6 +49,7 @@ impl Engine {
                 cluster: None,
             },
             project: Arc::new(project),
+            query_host: None,
         }
     }
 
@@ -76,12 +78,26 @@ impl Engine {
                     lake,
                     cluster: None,
                 },
+                query_host: None,
             }
         } else {
             Self::open(project)?
         };
         engine.sites.cluster = self.sites.cluster.clone();
+        engine.query_host = self.query_host.clone();
         Ok(engine)
+    }
+
+    /// Keeps its own connections, but holds no second copy of what the other has read of the same lake.
+    pub fn with_snapshots_of(mut self, other: &Self) -> Self {
+        self.sites.lake = self.sites.lake.with_snapshots_of(&other.sites.lake);
+        self
+    }
+
+    /// Has queries and profiles computed by `host`, and not in this process.
+    pub fn with_query_host(mut self, host: Arc<dyn QueryHost>) -> Self {
+        self.query_host = Some(host);
+        self
     }
 
     pub fn project(&self) -> &Project {
@@ -92,6 +108,30 @@ impl Engine {
     pub async fn check_stores(&self) -> Result<()> {
         futures::try_join!(self.sites.landing.check(), self.sites.lake.store().check())?;
         Ok(())
+    }
+
+    pub async fn check_lake(&self) -> Result<()> {
+        Ok(self.sites.lake.store().check().await?)
+    }
+
+    /// Of the landing zone and the lake. The run database keeps these, so they must stay as they are.
+    pub fn place_names(&self) -> [String; 2] {
+        let Project { landing, lake, .. } = self.project();
+        [
+            format!("the landing zone {landing}"),
+            format!("the lake {lake}"),
+        ]
+    }
+
+    /// Those names, each with whether the place is there. In a bucket, a landing zone is there even if it is empty.
+    pub async fn places(&self) -> Result<[(String, bool); 2]> {
+        let [landing, lake] = self.place_names();
+        let lacks_folder =
+            matches!(&self.project.landing, Location::Folder(folder) if !folder.exists());
+        Ok([
+            (landing, !lacks_folder),
+            (lake, self.sites.lake.has_tables().await?),
+        ])
     }
 
     /// Refuses a request that no run could carry out.
@@ -152,6 +192,11 @@ impl Engine {
         catalog::tables(&self.project, &self.sites.lake).await
     }
 
+    /// The sources that have gone too long without a file, each with a sentence that says so.
+    pub async fn stale_sources(&self) -> Result<Vec<(String, String)>> {
+        catalog::stale_sources(&self.project, &self.sites.lake).await
+    }
+
     /// A table's latest commits, newest first.
     pub async fn versions(&self, table: &str, limit: usize) -> Result<Vec<TableVersion>> {
         catalog::versions(&self.project, &self.sites.lake, table, limit).await
@@ -182,7 +227,25 @@ impl Engine {
         Reader {
             project: &self.project,
             lake: &self.sites.lake,
+            host: self.query_host.as_deref(),
         }
+    }
+}
+
+/// The far side of a [`QueryHost`]. It keeps connections and snapshots from one query to the next.
+#[derive(Default)]
+pub struct QueryRunner(Option<((Location, bool), Lake)>);
+
+impl QueryRunner {
+    pub async fn run(&mut self, query: Query) -> Result<Answer> {
+        let open = match self.0.take().filter(|(known, _)| *known == query.lake) {
+            Some(open) => open,
+            None => (
+                query.lake.clone(),
+                Lake::new(store(&query.lake.0, query.lake.1)?),
+            ),
+        };
+        query.start(&self.0.insert(open).1).await
     }
 }
 

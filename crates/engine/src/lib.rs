@@ -41,13 +41,14 @@ mod landing;
 mod tables;
 mod work;
 
-pub use engine::{Engine, store};
+pub use engine::{Engine, QueryRunner, store};
 pub use error::{Error, Result};
 pub use inspect::catalog::{ColumnInfo, TableInfo, TableVersion};
-pub use inspect::plan::{Plan, PlannedDrop, PlannedTable};
+pub use inspect::plan::{Plan, PlannedDrop, PlannedSchedule, PlannedTable};
 pub use inspect::profile::{ColumnProfile, Profile, Quantiles};
-pub use inspect::query::{QueryLimits, Rows};
+pub use inspect::query::{Answer, Query, QueryHost, QueryLimits, Rows};
 pub use inspect::verify::{TableVerdict, Verification};
 pub use mirror::{LedgerItem, LedgerRow, Ledgers};
+pub use tables::ledger::HELD;
 pub use upkeep::{MaintainedTable, Maintenance};
 pub use work::RunControl;

@@ -133,6 +133,7 @@ impl Draft {
         parsed: Parsed,
     ) -> Result<Commit> {
         let table = &base.name;
+        base.check_allows(&change)?;
         if change.schema.fields().is_empty() {
             return Err(Error::Data(format!(
                 "{table} would have no columns, and no reader could open it"
@@ -166,6 +167,7 @@ impl Draft {
 
         // While the outcome is unknown nothing may be discarded, so the draft forgets its files for now.
         let mut written = std::mem::take(&mut *lock(&self.written));
+        lock(&self.lake.snapshots).propose(table, state_id, &parsed);
         let won = self.lake.claim_version(table, version, entry).await?;
         if won {
             let used: HashSet<&str> = change
@@ -210,10 +212,12 @@ impl Draft {
             state,
             parsed: Mutex::new(parsed),
         };
-        let snapshot = self.lake.remember(Snapshot {
+        let snapshot = lock(&self.lake.snapshots).insert(Snapshot {
             name: table.clone(),
             schema: change.schema,
             files,
+            overwrite: None,
+            alien: None,
             head: Some(head),
         });
         self.lake.after_commit(table, version, actions).await;

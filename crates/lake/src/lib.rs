@@ -6,15 +6,18 @@
 
 mod bookmark;
 mod bounds;
+mod cache;
 mod columnless;
 mod commit;
 mod encode;
 mod error;
 mod folder;
+mod foreign;
 mod log;
 mod pages;
 mod reader;
 mod removal;
+mod s3;
 mod schema;
 mod snapshot;
 mod state;
@@ -24,7 +27,6 @@ mod table;
 mod vacuum;
 mod writer;
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 pub use bookmark::Bookmark;
@@ -32,6 +34,7 @@ pub use bounds::Bounds;
 pub use commit::{Change, Commit, Draft};
 pub use encode::{Encodings, Observer};
 pub use error::{Error, Result};
+pub use foreign::Overwrite;
 pub use log::LogEntry;
 pub use pages::Paged;
 pub use reader::FileReader;
@@ -52,7 +55,7 @@ pub use writer::TableWriter;
 pub struct Lake {
     store: Store,
     encodings: Encodings,
-    snapshots: Arc<Mutex<HashMap<TableName, Arc<Snapshot>>>>,
+    snapshots: Arc<Mutex<cache::Cache>>,
 }
 
 impl Lake {
@@ -66,6 +69,14 @@ impl Lake {
 
     pub fn with_encodings(self, encodings: Encodings) -> Self {
         Self { encodings, ..self }
+    }
+
+    /// Shares the other's snapshots if it is the same lake, so that a process holds a large ledger only once.
+    pub fn with_snapshots_of(mut self, other: &Self) -> Self {
+        if self.store.location == other.store.location {
+            self.snapshots = other.snapshots.clone();
+        }
+        self
     }
 
     pub fn encodings(&self) -> Encodings {

@@ -36,6 +36,7 @@ pub struct LogEntry {
     pub summary: String,
     /// The files that readers of earlier versions need and readers of this one do not.
     pub(crate) released: Vec<String>,
+    pub(crate) changes_rows: bool,
 }
 
 pub(crate) fn commit_version(file: &ObjectMeta) -> Option<u64> {
@@ -82,10 +83,13 @@ impl Lake {
             committed_at,
             summary: String::new(),
             released: Vec::new(),
+            changes_rows: false,
         };
         for action in serde_json::Deserializer::from_slice(&bytes).into_iter() {
             match action? {
+                Action::Add(file) => entry.changes_rows |= file.data_change,
                 Action::Remove(file) => {
+                    entry.changes_rows |= file.data_change;
                     entry
                         .released
                         .push(format!("{}/{}", table.folder(), file.path))

@@ -12,13 +12,14 @@ use deltalake::kernel::engine::arrow_conversion::TryIntoArrow;
 use deltalake::kernel::{EagerSnapshot, LogicalFileView, Metadata, Protocol};
 use deltalake::logstore::{LogStoreRef, StorageConfig, default_logstore};
 use object_store::ObjectMeta;
+use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use serde::de::DeserializeOwned;
 
 use crate::state::{self, State};
 use crate::{
-    DataFile, Error, FORMAT_VERSION, Lake, Layer, PARTITION_DATE, Paged, Result, TableName, lock,
-    statistics, storable,
+    DataFile, Error, FORMAT_VERSION, Lake, Layer, Overwrite, PARTITION_DATE, Paged, Result,
+    TableName, lock, statistics, storable,
 };
 
 /// A table's files and state, as one commit left them. A table that does not exist has an empty snapshot.
@@ -27,6 +28,10 @@ pub struct Snapshot {
     pub name: TableName,
     pub schema: SchemaRef,
     pub files: Vec<DataFile>,
+    /// Another tool's change to its rows, which its state knows nothing of.
+    pub overwrite: Option<Overwrite>,
+    /// Why its rows can be neither read nor written.
+    pub(crate) alien: Option<String>,
     pub(crate) head: Option<Head>,
 }
 
@@ -54,6 +59,8 @@ impl Snapshot {
             name,
             schema: Arc::new(Schema::empty()),
             files: Vec::new(),
+            overwrite: None,
+            alien: None,
             head: None,
         }
     }
@@ -113,12 +120,18 @@ impl Snapshot {
         Ok(Some(whole))
     }
 
-    fn damaged(&self, why: impl std::fmt::Display) -> Error {
-        Error::Incompatible(format!("the state of {} is damaged: {why}", self.name))
+    /// That state without what its pages hold, which spares parsing those. It may have them nonetheless.
+    pub fn unpaged_state<T: Paged>(&self) -> Result<Option<Arc<T>>> {
+        match &self.head {
+            Some(head) if matches!(*lock(&head.parsed), Parsed::NotYet { .. }) => {
+                serde_json::from_str(head.state.body.get()).map_err(|error| self.damaged(error))
+            }
+            _ => self.paged_state(),
+        }
     }
 
-    fn state_id(&self) -> Option<i64> {
-        self.head.as_ref().map(|head| head.state_id)
+    fn damaged(&self, why: impl std::fmt::Display) -> Error {
+        Error::Incompatible(format!("the state of {} is damaged: {why}", self.name))
     }
 
     /// The files besides its own that the table cannot do without.
@@ -136,14 +149,20 @@ impl Snapshot {
 impl Lake {
     /// The table's latest version.
     pub async fn snapshot(&self, table: &TableName) -> Result<Arc<Snapshot>> {
-        let cached = lock(&self.snapshots).get(table).cloned();
+        let snapshot = self.snapshot_of_any(table).await?;
+        snapshot.check_is_ours().map(|()| snapshot)
+    }
+
+    /// The same, even of a table that fails [`Snapshot::check_is_ours`]. Only its state is then of use.
+    pub async fn snapshot_of_any(&self, table: &TableName) -> Result<Arc<Snapshot>> {
+        let cached = lock(&self.snapshots).get(table);
         if let Some(cached) = &cached
             && self.is_latest(cached).await?
         {
             return Ok(cached.clone());
         }
         match self.read_snapshot(table).await {
-            Ok(snapshot) => Ok(self.replace(cached, snapshot)),
+            Ok(snapshot) => Ok(lock(&self.snapshots).replace(cached, snapshot)),
             Err(Error::Storage(cause)) => {
                 Err(self.store.fault(format_args!("reading {table}: {cause}")))
             }
@@ -155,44 +174,32 @@ impl Lake {
     pub async fn tables(&self) -> Result<Vec<TableName>> {
         let mut tables = Vec::new();
         for layer in Layer::ALL {
-            let listing = self
-                .store
-                .objects()
-                .list_with_delimiter(Some(&layer.as_str().into()))
-                .await;
-            let folders = listing
-                .map_err(|error| self.store.fault(error))?
-                .common_prefixes;
-            tables.extend(
-                folders
-                    .iter()
-                    .filter_map(|folder| Some(TableName::new(layer, folder.filename()?))),
-            );
+            tables.extend(self.tables_of(layer).await?);
         }
         tables.sort();
         Ok(tables)
     }
 
-    pub(crate) fn remember(&self, snapshot: Snapshot) -> Arc<Snapshot> {
-        let snapshot = Arc::new(snapshot);
-        lock(&self.snapshots).insert(snapshot.name.clone(), snapshot.clone());
-        snapshot
+    pub async fn has_tables(&self) -> Result<bool> {
+        for layer in Layer::ALL {
+            if !self.tables_of(layer).await?.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
-    /// Keeps what this process cached while `read` was being read, since that may have its state parsed already.
-    fn replace(&self, outdated: Option<Arc<Snapshot>>, read: Snapshot) -> Arc<Snapshot> {
-        let (read, mut cache) = (Arc::new(read), lock(&self.snapshots));
-        let is_new = |cached: &&Arc<Snapshot>| {
-            outdated
-                .as_ref()
-                .is_none_or(|old| !Arc::ptr_eq(old, cached))
-        };
-        match cache.get(&read.name).filter(is_new) {
-            Some(cached) if cached.state_id() == read.state_id() => return cached.clone(),
-            Some(_) => {}
-            None => drop(cache.insert(read.name.clone(), read.clone())),
-        }
-        read
+    async fn tables_of(&self, layer: Layer) -> Result<Vec<TableName>> {
+        let listing = self
+            .store
+            .objects()
+            .list_with_delimiter(Some(&layer.as_str().into()))
+            .await;
+        let folders = listing
+            .map_err(|error| self.store.fault(error))?
+            .common_prefixes;
+        let table = |folder: &Path| Some(TableName::new(layer, folder.filename()?));
+        Ok(folders.iter().filter_map(table).collect())
     }
 
     async fn is_latest(&self, snapshot: &Snapshot) -> Result<bool> {
@@ -267,19 +274,19 @@ impl Lake {
             }
             Err(error) => return Err(error.into()),
         };
-        let foreign = |why: &str| {
-            Error::Foreign(format!("the Delta table at {} {why}", self.location(table)))
-        };
+        let alien = |why: &str| format!("the Delta table at {} {why}", self.location(table));
         let Some(state_id) = found.state_id else {
-            return Err(foreign(
-                "was not made by Lakewright, which will not overwrite it. Move it, or use another name",
-            ));
+            let why = "was not made by Lakewright, which will not overwrite it. Move it, or use another name";
+            return Ok(Snapshot {
+                alien: Some(alien(why)),
+                ..Snapshot::absent(table.clone())
+            });
         };
-        if found.protocol.min_reader_version() > 1 || found.protocol.min_writer_version() > 2 {
-            return Err(foreign(
-                "was raised above protocol 1/2 by another tool. Restore it, or delete it to build it anew",
-            ));
-        }
+        let is_raised =
+            found.protocol.min_reader_version() > 1 || found.protocol.min_writer_version() > 2;
+        let alien = is_raised.then(|| {
+            alien("was raised above protocol 1/2 by another tool. Put its folder back from a backup, or delete it to build it anew")
+        });
         found
             .files
             .sort_by(|a, b| (a.drops, &a.path).cmp(&(b.drops, &b.path)));
@@ -307,7 +314,11 @@ impl Lake {
         Ok(Snapshot {
             name: table.clone(),
             schema: storable(&found.schema)?,
+            overwrite: self
+                .overwrite(table, state::version_of(state_id), version, &found.files)
+                .await?,
             files: found.files,
+            alien,
             head: Some(head),
         })
     }
@@ -323,7 +334,7 @@ struct Found {
     state_id: Option<i64>,
 }
 
-fn data_file(table: &TableName, file: &LogicalFileView) -> DataFile {
+pub(crate) fn data_file(table: &TableName, file: &LogicalFileView) -> DataFile {
     let date = file.partition_values_map().remove(PARTITION_DATE).flatten();
     let statistics = file.stats();
     DataFile {

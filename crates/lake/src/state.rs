@@ -23,6 +23,11 @@ pub(crate) fn new_id(version: u64) -> i64 {
     ((version << 32) | u64::from(uuid::Uuid::new_v4().as_fields().0)).cast_signed()
 }
 
+/// The table version whose commit named this state.
+pub(crate) fn version_of(id: i64) -> u64 {
+    id.cast_unsigned() >> 32
+}
+
 pub(crate) fn path(table: &TableName, id: i64) -> Path {
     table.private_folder().join(format!("state-{id:016x}.json"))
 }

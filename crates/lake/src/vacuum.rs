@@ -11,7 +11,7 @@ use object_store::ObjectMeta;
 use object_store::path::Path;
 
 use crate::log::commit_version;
-use crate::{Error, Lake, Result, TableName};
+use crate::{Lake, Result, TableName};
 
 #[derive(Debug)]
 pub struct Swept {
@@ -32,10 +32,7 @@ impl Lake {
             .iter()
             .filter(|table| !tables.contains(table))
         {
-            match self.snapshot(other).await {
-                Err(Error::Foreign(_)) => {}
-                snapshot => needed.extend(snapshot?.attachments()),
-            }
+            needed.extend(self.snapshot_of_any(other).await?.attachments());
         }
 
         let mut listings = Vec::new();

@@ -191,6 +191,9 @@ impl Compiler {
     }
 
     pub async fn compile(&mut self, parsed: &Parsed) -> Result<Compiled> {
+        if let Some(fault) = &parsed.fault {
+            return Err(fault.clone());
+        }
         let (compiled, traits, by_date) = self.plan(parsed).await.map_err(|mut error| {
             if let Error::Refused(refusal) = &mut error
                 && refusal.message.contains("No field named")

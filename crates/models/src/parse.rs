@@ -26,6 +26,8 @@ pub struct Parsed {
     pub inputs: BTreeSet<String>,
     /// 1 if it reads no model, and otherwise one more than the deepest that it reads.
     pub depth: usize,
+    /// Why it cannot be compiled, where parsing shows that. It then has no inputs, and stands for no SQL.
+    pub(crate) fault: Option<Error>,
     /// With the variables' values in place, as in `checks`.
     pub(crate) statement: ast::Statement,
     pub(crate) checks: Vec<ast::Expr>,
@@ -41,16 +43,30 @@ pub struct Parsed {
 pub(crate) const TODAY: &str = "current_date()";
 
 impl ParsedModels {
+    /// Fails if any model does not parse.
     pub fn new(project: &Project, session: &SessionState) -> Result<Self> {
+        let models = Self::lenient(project, session)?;
+        match models.0.iter().find_map(|parsed| parsed.fault.clone()) {
+            Some(fault) => Err(fault),
+            None => Ok(models),
+        }
+    }
+
+    /// Leaves a model's mistake for compiling it to report, so that the others can go on.
+    pub fn lenient(project: &Project, session: &SessionState) -> Result<Self> {
         Self::on(Utc::now().date_naive(), project, session)
     }
 
     pub(crate) fn on(today: NaiveDate, project: &Project, session: &SessionState) -> Result<Self> {
         let mut waiting = Vec::new();
         for model in &project.models {
-            waiting.push(
-                parse(model, project, session, today).map_err(|error| error.in_model(model))?,
-            );
+            let parsed = match &model.fault {
+                Some(fault) => Err(Error::InvalidModel(fault.to_string())),
+                None => {
+                    parse(model, project, session, today).map_err(|error| error.in_model(model))
+                }
+            };
+            waiting.push(parsed.or_else(|fault| broken(model, fault))?);
         }
         waiting.sort_by(|a, b| a.table.cmp(&b.table));
 
@@ -60,7 +76,9 @@ impl ParsedModels {
                 .iter()
                 .position(|model| first_input_among(model, &waiting).is_none())
             else {
-                return Err(Error::InvalidModel(describe_cycle(&waiting)));
+                let (member, fault) = find_cycle(&waiting);
+                waiting[member] = broken(&waiting[member].model, fault)?;
+                continue;
             };
             let model = waiting.remove(ready);
             let inputs = ordered
@@ -172,12 +190,29 @@ fn parse(
         table: model_table(model),
         inputs,
         depth: 1,
+        fault: None,
         statement,
         checks,
         delete_when,
         sql,
         variables,
         today,
+    })
+}
+
+fn broken(model: &Model, fault: Error) -> Result<Parsed> {
+    Ok(Parsed {
+        model: model.clone(),
+        table: model_table(model),
+        inputs: BTreeSet::new(),
+        depth: 1,
+        fault: Some(fault),
+        statement: sql::parse_statement("SELECT NULL", Limits::MODEL)?,
+        checks: Vec::new(),
+        delete_when: None,
+        sql: Fingerprint::default(),
+        variables: BTreeMap::new(),
+        today: None,
     })
 }
 
@@ -219,8 +254,8 @@ fn first_input_among<'a>(model: &Parsed, others: &'a [Parsed]) -> Option<&'a Par
         .find(|other| model.inputs.contains(&other.table.to_string()))
 }
 
-/// Each of `stuck` reads another of them, so following their inputs must come round.
-fn describe_cycle(stuck: &[Parsed]) -> String {
+/// Each of `stuck` reads another of them, so following their inputs must come round. Gives the place of one on the cycle.
+fn find_cycle(stuck: &[Parsed]) -> (usize, Error) {
     let mut trail = vec![&stuck[0]];
     while let Some(next) = trail.last().and_then(|last| first_input_among(last, stuck)) {
         let seen = trail.iter().position(|model| model.table == next.table);
@@ -234,8 +269,10 @@ fn describe_cycle(stuck: &[Parsed]) -> String {
         .iter()
         .map(|parsed| parsed.model.file.as_str())
         .collect();
-    format!(
+    let member = stuck.iter().position(|model| model.table == trail[0].table);
+    let message = format!(
         "the models form a cycle: {}. Make one of them read a source or another model instead",
         files.join(" reads ")
-    )
+    );
+    (member.unwrap_or_default(), Error::InvalidModel(message))
 }

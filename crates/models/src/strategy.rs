@@ -25,6 +25,14 @@ pub struct Stored {
     pub state: Arc<ModelState>,
     pub schema: SchemaRef,
     pub rows: u64,
+    /// Whether the log shows that another tool has changed its rows.
+    pub is_overwritten: bool,
+}
+
+impl Stored {
+    fn has_own_rows(&self) -> bool {
+        !self.is_overwritten && self.rows == self.state.rows
+    }
 }
 
 /// A table that a model reads, as it is now.
@@ -68,7 +76,7 @@ pub fn decide<'a>(
     let mut after = wanted_state(model, before.as_deref(), &inputs);
     let is_comparable = !occasion.full_refresh
         && (stored.as_ref())
-            .is_some_and(|table| table.rows == table.state.rows && table.schema == model.schema);
+            .is_some_and(|table| table.has_own_rows() && table.schema == model.schema);
 
     let forced = stored.and_then(|stored| forced_rebuild(model, &stored, occasion));
     if forced.is_some()
@@ -200,7 +208,7 @@ fn wanted_state<'a>(
 
 fn forced_rebuild(model: &Compiled, table: &Stored, occasion: Occasion) -> Option<String> {
     let before = &table.state;
-    if table.rows != before.rows
+    if !table.has_own_rows()
         || (table.schema != model.schema && before.definition == model.definition)
     {
         return Some("another tool changed the table".into());

@@ -52,6 +52,7 @@ fn decide_on(model: &Compiled, built: Option<Decision>, content: &Content) -> De
         state: Arc::new(built.after),
         schema: model.schema.clone(),
         rows: 0,
+        is_overwritten: false,
     });
     let input = Input {
         version: None,

@@ -210,6 +210,14 @@ impl<'a> Entry<'a> {
             .ok_or_else(|| self.expected(&format!("a whole number, {minimum} or more")))
     }
 
+    pub fn share(self) -> Result<f64, Error> {
+        let percent =
+            |text: &str| Some(text.strip_suffix('%')?.trim().parse::<f64>().ok()? / 100.0);
+        let share = self.as_finite().or_else(|| percent(self.value.as_str()?));
+        let share = share.filter(|share| (0.0..=1.0).contains(share));
+        share.ok_or_else(|| self.expected(r#"a share from 0 to 1, such as 0.1 or "10%""#))
+    }
+
     pub fn parsed<T: FromStr<Err: Display>>(self) -> Result<T, Error> {
         self.text()?
             .parse()

@@ -22,7 +22,7 @@ pub use cluster::ClusterAddress;
 pub use column::{Column, OnInvalid};
 pub use error::Error;
 pub use location::Location;
-pub use model::{Check, Layer, Model, Otherwise};
+pub use model::{Allowance, Check, Layer, Model, Otherwise};
 pub use project::{PROJECT_FILE, Project};
 pub use schedule::Schedule;
 pub use source::{AfterLoad, OnChange, Source};

@@ -11,7 +11,15 @@ use crate::{
 };
 
 const MARKER: &str = "lakewright";
-const MODEL_KEYS: &[&str] = &["description", "unique_key", "not_null", "checks", "charts"];
+const MODEL_KEYS: &[&str] = &[
+    "description",
+    "unique_key",
+    "not_null",
+    "min_rows",
+    "max_refused",
+    "checks",
+    "charts",
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -35,7 +43,20 @@ pub struct Model {
     pub checks: Vec<Check>,
     /// Columns that are stored as not nullable.
     pub not_null: Vec<String>,
+    /// A version with fewer rows is not published.
+    pub min_rows: Option<u64>,
+    /// Nor is one with more refused rows.
+    pub max_refused: Option<Allowance>,
     pub charts: Vec<Chart>,
+    /// Why its file cannot be read, in a project that was loaded leniently. It then has no settings.
+    pub fault: Option<Error>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Allowance {
+    Rows(u64),
+    /// Of those kept and refused together.
+    Share(f64),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -104,7 +125,15 @@ pub(crate) fn read_layer(root: &Path, layer: Layer) -> Result<Vec<Model>, Error>
                 format!("{} has the same name; rename one", twin.file),
             ));
         }
-        models.push(Model::read(layer, name, &file, &read_text(&path, &file)?)?);
+        let mut model = Model::new(layer, name, &file);
+        let read = read_text(&path, &file).and_then(|sql| {
+            model.sql = sql;
+            model.with_settings()
+        });
+        models.push(read.unwrap_or_else(|fault| Model {
+            fault: Some(fault),
+            ..model
+        }));
     }
     Ok(models)
 }
@@ -129,16 +158,37 @@ fn model_name(file_name: &str) -> Option<&str> {
 }
 
 impl Model {
-    fn read(layer: Layer, name: &str, file: &str, sql: &str) -> Result<Self, Error> {
+    fn new(layer: Layer, name: &str, file: &str) -> Self {
+        Self {
+            layer,
+            name: name.to_owned(),
+            file: file.to_owned(),
+            sql: String::new(),
+            description: None,
+            unique_key: Vec::new(),
+            versioning: Versioning::default(),
+            checks: Vec::new(),
+            not_null: Vec::new(),
+            min_rows: None,
+            max_refused: None,
+            charts: Vec::new(),
+            fault: None,
+        }
+    }
+
+    fn with_settings(&self) -> Result<Self, Error> {
+        let Self {
+            name, file, sql, ..
+        } = self;
         let document = Document::parse(file, sql, find_settings(file, sql)?)?;
         let table = document.root(&[MODEL_KEYS, &Versioning::KEYS].concat())?;
         let unique_key = table.read("unique_key", column_list)?.unwrap_or_default();
         let charts = table.get("charts").into_iter().flat_map(Entry::items);
+        let allowance = |entry: Entry<'_>| match entry.as_integer() {
+            Some(_) => entry.at_least(0).map(Allowance::Rows),
+            None => entry.share().map(Allowance::Share),
+        };
         Ok(Self {
-            layer,
-            name: name.to_owned(),
-            file: file.to_owned(),
-            sql: sql.to_owned(),
             description: table.read("description", Entry::string)?,
             versioning: Versioning::read(table, &unique_key)?,
             unique_key,
@@ -148,9 +198,12 @@ impl Model {
                 .map(Check::read)
                 .collect::<Result<_, _>>()?,
             not_null: table.read("not_null", column_list)?.unwrap_or_default(),
+            min_rows: table.read("min_rows", |entry| entry.at_least(0))?,
+            max_refused: table.read("max_refused", allowance)?,
             charts: charts
                 .map(|chart| Chart::read(chart, name))
                 .collect::<Result<_, _>>()?,
+            ..self.clone()
         })
     }
 }
@@ -174,7 +227,10 @@ impl Check {
             "unique_key" | "description" | "delete_when" => true,
             key => {
                 (MODEL_KEYS.contains(&key) || Versioning::KEYS.contains(&key))
-                    && (entry.value.is_array() || entry.value.is_bool())
+                    && (entry.value.is_array()
+                        || entry.value.is_bool()
+                        || entry.share().is_ok()
+                        || entry.value.is_integer())
             }
         };
         if is_misplaced {

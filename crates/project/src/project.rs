@@ -78,13 +78,28 @@ impl Project {
     /// Reads the project in `dir`. `vars` are those of `--var`; `LAKEWRIGHT_*` variables override
     /// the keys that say where things are and when they run.
     pub fn load(dir: &Path, vars: &[(String, String)]) -> Result<Self, Error> {
-        Self::load_with_env(dir, vars, &|name| {
-            std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
-        })
+        Self::load_with_env(dir, vars, &process_variable)
+    }
+
+    /// As [`Project::load`], but a mistake in a model's file is left as that model's `fault`.
+    pub fn load_leniently(dir: &Path, vars: &[(String, String)]) -> Result<Self, Error> {
+        Self::read(dir, vars, &process_variable)
     }
 
     /// As [`Project::load`], with `env` in place of the process's environment.
     pub fn load_with_env(
+        dir: &Path,
+        vars: &[(String, String)],
+        env: &dyn Fn(&str) -> Option<String>,
+    ) -> Result<Self, Error> {
+        let project = Self::read(dir, vars, env)?;
+        match project.models.iter().find_map(|model| model.fault.clone()) {
+            Some(fault) => Err(fault),
+            None => Ok(project),
+        }
+    }
+
+    fn read(
         dir: &Path,
         vars: &[(String, String)],
         env: &dyn Fn(&str) -> Option<String>,
@@ -144,7 +159,7 @@ impl Project {
             sources: table
                 .section("sources")?
                 .into_iter()
-                .map(Source::read)
+                .map(|entry| Source::read(entry, zone))
                 .collect::<Result<_, _>>()?,
             models: [
                 model::read_layer(&root, Layer::Common)?,
@@ -155,6 +170,21 @@ impl Project {
         };
         project.check_stores_are_apart()?;
         Ok(project)
+    }
+
+    /// Each that is set, by the name of its setting.
+    pub fn schedules(&self) -> Vec<(String, &Schedule)> {
+        let own = [
+            ("schedule".into(), &self.schedule),
+            ("maintenance_schedule".into(), &self.maintenance_schedule),
+        ];
+        let dues = self
+            .sources
+            .iter()
+            .map(|source| (format!("sources.{}.due", source.name), &source.due));
+        let all = own.into_iter().chain(dues);
+        all.filter_map(|(setting, schedule)| Some((setting, schedule.as_ref()?)))
+            .collect()
     }
 
     pub fn source(&self, name: &str) -> Option<&Source> {
@@ -237,6 +267,10 @@ impl Settings<'_> {
             None => parse(default).map_err(|problem| Error::new(key, problem)),
         }
     }
+}
+
+fn process_variable(name: &str) -> Option<String> {
+    std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
 }
 
 fn webhook_url(text: &str) -> Result<Option<String>, String> {

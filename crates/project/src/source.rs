@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use chrono_tz::Tz;
 use globset::{GlobBuilder, GlobMatcher};
 use lakewright_decode::{ReadOptions, Sheet, ShortRows};
 use lakewright_values::Conventions;
 use serde::Serialize;
 
 use crate::{
-    Error, NAME_RULE,
+    Error, NAME_RULE, Schedule,
     column::{Column, null_values, read_columns},
     document::{Entry, Table},
     is_valid_name,
@@ -20,6 +21,9 @@ const SOURCE_KEYS: &[&str] = &[
     "on_change",
     "after_load",
     "stale_after",
+    "due",
+    "min_rows",
+    "max_invalid",
     "columns",
     "decimal_mark",
     "date_order",
@@ -49,6 +53,12 @@ pub struct Source {
     pub after_load: AfterLoad,
     /// How long it may go without a drop before it is reported as stale.
     pub stale_after: Option<Duration>,
+    /// By when a file with rows is expected.
+    pub due: Option<Schedule>,
+    /// A file with fewer rows that fit their types is rejected.
+    pub min_rows: Option<u64>,
+    /// So is one in which more than this share do not fit.
+    pub max_invalid: Option<f64>,
     pub read: ReadOptions,
     pub conventions: Conventions,
     /// In the order of the file. No two share a name or an alias.
@@ -109,7 +119,7 @@ impl Source {
             .any(|glob| reaches_tables_in(glob.text(), folder))
     }
 
-    pub(crate) fn read(entry: Entry<'_>) -> Result<Self, Error> {
+    pub(crate) fn read(entry: Entry<'_>, zone: Tz) -> Result<Self, Error> {
         let name = entry.key;
         if !is_valid_name(name) {
             return Err(entry.error(format!(
@@ -134,6 +144,13 @@ impl Source {
                 .read("after_load", |e| e.choice(&after_load))?
                 .unwrap_or_default(),
             stale_after: table.read("stale_after", Entry::duration)?,
+            due: table
+                .read("due", |e| {
+                    Schedule::parse(e.text()?, zone).map_err(|problem| e.invalid(problem))
+                })?
+                .flatten(),
+            min_rows: table.read("min_rows", |e| e.at_least(0))?,
+            max_invalid: table.read("max_invalid", Entry::share)?,
             read: read_options(table, &columns)?,
             conventions: Conventions {
                 decimal_mark: table.read("decimal_mark", Entry::parsed)?,
@@ -206,12 +223,6 @@ fn read_options(table: Table<'_>, columns: &[Column]) -> Result<ReadOptions, Err
         }
         header => Ok(header),
     };
-    let share = |entry: Entry<'_>| {
-        let share = entry
-            .as_finite()
-            .filter(|share| (0.0..=1.0).contains(share));
-        share.ok_or_else(|| entry.expected("a share from 0 to 1, such as 0.1"))
-    };
     let record_bytes = |entry: Entry<'_>| {
         // A text array's offsets have 32 bits.
         let bytes = usize::try_from(entry.bytes(1)?)
@@ -237,7 +248,7 @@ fn read_options(table: Table<'_>, columns: &[Column]) -> Result<ReadOptions, Err
             .read("detect_totals", Entry::boolean)?
             .unwrap_or(defaults.detect_totals),
         max_malformed: table
-            .read("max_malformed", share)?
+            .read("max_malformed", Entry::share)?
             .unwrap_or(defaults.max_malformed),
         max_record_bytes: table
             .read("max_record_bytes", record_bytes)?

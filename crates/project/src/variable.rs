@@ -3,18 +3,27 @@
 use std::{collections::BTreeMap, fmt};
 
 use chrono::NaiveDate;
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
 use toml::de::DeValue;
 
 use crate::{Error, PROJECT_FILE, document::Entry, error::suggest};
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Value {
     Bool(bool),
     Int(i64),
-    Double(f64),
+    Double(#[serde(deserialize_with = "exact_double")] f64),
     Text(String),
     Date(NaiveDate),
+}
+
+/// serde_json's own parser can be off in the last bit.
+fn exact_double<'de, D: Deserializer<'de>>(json: D) -> Result<f64, D::Error> {
+    Box::<RawValue>::deserialize(json)?
+        .get()
+        .parse()
+        .map_err(serde::de::Error::custom)
 }
 
 impl Value {

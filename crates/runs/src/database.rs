@@ -7,17 +7,27 @@ use std::time::Duration;
 
 use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::{Any, AnyConnection, AnyPool, ConnectOptions, Connection, SqlStr, Transaction};
+use sqlx::{
+    Any, AnyConnection, AnyPool, AssertSqlSafe, ConnectOptions, Connection, SqlStr, Transaction,
+};
 use tokio::sync::Mutex;
 use url::Url;
 
 use crate::Error;
+use crate::lease::Postgres;
 
-const MIGRATIONS: [(i64, &str, &str); 1] =
-    [(1, "runs", include_str!("../../../migrations/0001_runs.sql"))];
+const MIGRATIONS: [(i64, &str, &str); 2] = [
+    (1, "runs", include_str!("../../../migrations/0001_runs.sql")),
+    (
+        2,
+        "facts",
+        include_str!("../../../migrations/0002_facts.sql"),
+    ),
+];
 
 const IN_MEMORY: &str = "sqlite::memory:";
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A handle on the run database. Clones share their connections.
 #[derive(Clone)]
@@ -31,7 +41,7 @@ pub(crate) enum Backend {
     Sqlite(PathBuf),
     /// `sqlite::memory:`. No other process can see it, so a mutex is all the lock it needs.
     Memory(Arc<Mutex<()>>),
-    Postgres(Url),
+    Postgres(Postgres),
 }
 
 /// A transaction that has raised the revision, and so is the only one writing.
@@ -76,13 +86,27 @@ impl RunStore {
 
     /// A number that grows with every change to any run.
     pub async fn revision(&self) -> Result<i64, Error> {
-        let query = sqlx::query_scalar("SELECT value FROM revision");
-        Ok(query.fetch_one(&self.pool).await?)
+        self.in_time(async {
+            let query = sqlx::query_scalar("SELECT value FROM revision");
+            Ok(query.fetch_one(&self.pool).await?)
+        })
+        .await
+    }
+
+    /// After a failover that closes no socket, PostgreSQL's answer would be awaited for ever.
+    pub(crate) async fn in_time<T>(
+        &self,
+        call: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        match &self.backend {
+            Backend::Postgres(server) => within(server.lease, async { Ok(call.await) }).await?,
+            Backend::Sqlite(_) | Backend::Memory(_) => call.await,
+        }
     }
 
     /// Lets SQLite fold its write-ahead log into the database file and remove it.
     pub async fn close(&self) {
-        self.pool.close().await;
+        let _ = tokio::time::timeout(CONNECT_TIMEOUT, self.pool.close()).await;
     }
 
     pub(crate) async fn begin_change(&self) -> Result<Change, Error> {
@@ -118,14 +142,16 @@ impl Backend {
             return Ok(Self::Sqlite(file));
         }
         match Url::parse(url) {
-            Ok(url) if matches!(url.scheme(), "postgres" | "postgresql") => Ok(Self::Postgres(url)),
+            Ok(url) if matches!(url.scheme(), "postgres" | "postgresql") => {
+                Postgres::new(url).map(Self::Postgres)
+            }
             _ => Err(Error::InvalidUrl),
         }
     }
 
     fn options(&self) -> Result<AnyConnectOptions, Error> {
         let url = match self {
-            Self::Postgres(url) => url.to_string(),
+            Self::Postgres(server) => server.url.to_string(),
             Self::Memory(_) => IN_MEMORY.to_owned(),
             Self::Sqlite(file) => {
                 let path = file.as_os_str().as_encoded_bytes();
@@ -139,8 +165,27 @@ impl Backend {
 
     fn pool_options(&self) -> AnyPoolOptions {
         let pool = AnyPoolOptions::new().acquire_timeout(CONNECT_TIMEOUT);
-        if let Self::Postgres(_) = self {
-            return pool.max_connections(8);
+        if let Self::Postgres(server) = self {
+            let lease = server.lease;
+            // The pool's own pings have no time limit, so a connection that has gone silent would keep its place.
+            return pool
+                .max_connections(8)
+                .test_before_acquire(false)
+                .before_acquire(|connection, _| Box::pin(answers(connection)))
+                .after_release(|connection, _| Box::pin(answers(connection)))
+                .after_connect(move |connection, _| {
+                    // An instance that freezes within a change would keep all others from writing.
+                    let sql = format!(
+                        "SET idle_in_transaction_session_timeout = {}",
+                        lease.as_millis()
+                    );
+                    Box::pin(async move {
+                        sqlx::query(AssertSqlSafe(sql))
+                            .execute(connection)
+                            .await
+                            .map(drop)
+                    })
+                });
         }
         // Every statement is brief, so callers do better to queue for one connection than to
         // sleep and retry on SQLite's write lock.
@@ -179,7 +224,7 @@ impl Backend {
 
     /// Connects without the pool, which would report a refused connection as a mere time-out.
     async fn try_migrate(&self, options: &AnyConnectOptions) -> Result<(), MigrateError> {
-        let mut connection = within_connect_timeout(options.connect()).await?;
+        let mut connection = within(CONNECT_TIMEOUT, options.connect()).await?;
         if let Self::Sqlite(_) = self {
             let settings = sqlx::query("PRAGMA journal_mode = WAL");
             settings.execute(&mut connection).await?;
@@ -193,7 +238,7 @@ impl Backend {
         match self {
             Self::Sqlite(file) => file.display().to_string(),
             Self::Memory(_) => IN_MEMORY.to_owned(),
-            Self::Postgres(url) => {
+            Self::Postgres(Postgres { url, .. }) => {
                 let host = url.host_str().unwrap_or_default();
                 format!(
                     "postgres://{host}:{}{}",
@@ -220,11 +265,14 @@ fn migrator() -> Migrator {
     Migrator::with_migrations(migrations.into())
 }
 
-pub(crate) async fn within_connect_timeout<T>(
-    connecting: impl Future<Output = sqlx::Result<T>>,
+async fn answers(connection: &mut AnyConnection) -> sqlx::Result<bool> {
+    within(PING_TIMEOUT, connection.ping()).await.map(|()| true)
+}
+
+pub(crate) async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = sqlx::Result<T>>,
 ) -> sqlx::Result<T> {
     let timed_out = |_| std::io::Error::from(std::io::ErrorKind::TimedOut);
-    tokio::time::timeout(CONNECT_TIMEOUT, connecting)
-        .await
-        .map_err(timed_out)?
+    tokio::time::timeout(limit, call).await.map_err(timed_out)?
 }

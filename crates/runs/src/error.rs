@@ -6,6 +6,12 @@ pub enum Error {
     #[error("`database` must be sqlite:PATH or postgres://USER:PASSWORD@HOST/NAME")]
     InvalidUrl,
 
+    #[error("`lease` in the `database` URL must be from a second to a day, such as ?lease=30s")]
+    InvalidLease,
+
+    #[error("this process lost its turn to run, having been silent for longer than its lease")]
+    TurnLost,
+
     #[error("cannot open the run database {place}: {cause}. Check the `database` setting.")]
     Open { place: String, cause: String },
 

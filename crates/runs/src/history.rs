@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use sqlx::AssertSqlSafe;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -34,21 +35,29 @@ pub struct RunPage {
 
 impl RunStore {
     pub async fn get(&self, id: Uuid) -> Result<Option<Run>, Error> {
-        Ok(RunRow::find(&self.pool, id).await?.map(|row| row.run))
+        self.in_time(async { Ok(RunRow::find(&self.pool, id).await?.map(|row| row.run)) })
+            .await
     }
 
     pub async fn list(&self, filter: &RunFilter) -> Result<RunPage, Error> {
+        self.page(filter, "report").await
+    }
+
+    /// The same, at a cost that does not grow with the runs' files, of which each report has only a few.
+    pub async fn list_digests(&self, filter: &RunFilter) -> Result<RunPage, Error> {
+        self.page(filter, "coalesce(digest, report)").await
+    }
+
+    async fn page(&self, filter: &RunFilter, report: &'static str) -> Result<RunPage, Error> {
+        self.in_time(async {
         // Two statements, since a condition that may or may not apply keeps the index from use.
-        let query = match filter.status {
-            None => sqlx::query_as(
-                "SELECT * FROM runs WHERE listed = 1 AND seq < $1 ORDER BY seq DESC LIMIT $2",
-            ),
-            Some(status) => sqlx::query_as(
-                "SELECT * FROM runs WHERE status = $1 AND listed = 1 AND seq < $2
-                 ORDER BY seq DESC LIMIT $3",
-            )
-            .bind(status.as_str()),
-        };
+        let of_status = filter.status.map(|status| format!("status = '{status}' AND"));
+        let query = sqlx::query_as(AssertSqlSafe(format!(
+            "SELECT seq, id, status, triggered_by, request, {report} AS report, progress, created_at, started_at,
+                    finished_at, not_before, attempt, listed, cancel_requested
+             FROM runs WHERE {} listed = 1 AND seq < $1 ORDER BY seq DESC LIMIT $2",
+            of_status.unwrap_or_default()
+        )));
         let mut rows: Vec<RunRow> = query
             .bind(filter.cursor.map_or(i64::MAX, |cursor| cursor.0))
             .bind(i64::from(filter.limit) + 1)
@@ -61,6 +70,7 @@ impl RunStore {
             next_cursor: rows.last().filter(|_| has_more).map(|row| Cursor(row.seq)),
             runs: rows.into_iter().map(|row| row.run).collect(),
         })
+}).await
     }
 
     /// Deletes the runs that finished before `cutoff`, with their idempotency keys, and counts them.
@@ -70,13 +80,19 @@ impl RunStore {
                    WHERE seq IN (SELECT seq FROM runs WHERE finished_at < $1 LIMIT 500)";
         let mut total = 0;
         loop {
-            let mut change = self.begin_change().await?;
-            let delete = sqlx::query(sql).bind(cutoff.timestamp_micros());
-            match delete.execute(change.connection()).await?.rows_affected() {
+            let some = self.in_time(async {
+                let mut change = self.begin_change().await?;
+                let delete = sqlx::query(sql).bind(cutoff.timestamp_micros());
+                let deleted = delete.execute(change.connection()).await?.rows_affected();
+                if deleted > 0 {
+                    change.commit().await?;
+                }
+                Ok(deleted)
+            });
+            match some.await? {
                 0 => return Ok(total),
                 deleted => total += deleted,
             }
-            change.commit().await?;
         }
     }
 }

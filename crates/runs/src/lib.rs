@@ -24,7 +24,9 @@
 
 mod database;
 mod error;
+mod facts;
 mod history;
+mod lease;
 mod lock;
 mod queue;
 mod record;
@@ -35,6 +37,7 @@ mod turn;
 
 pub use database::RunStore;
 pub use error::Error;
+pub use facts::{Alarm, News};
 pub use history::{Cursor, RunFilter, RunPage};
 pub use queue::{MAX_QUEUED, Unfinished};
 pub use record::*;

@@ -1,24 +1,26 @@
-//! A lock that dies with its process, so that nobody waits for a lease to run out after a crash.
+//! A lock that dies with its process, so that nobody waits after a crash.
 
 use std::fs::{File, TryLockError};
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 
-use sqlx::{Connection, PgConnection};
 use tokio::sync::OwnedMutexGuard;
-use url::Url;
 
-use crate::Error;
-use crate::database::{Backend, within_connect_timeout};
+use crate::database::Backend;
+use crate::lease::{self, Lease};
+use crate::{Error, RunStore};
 
 /// Released when dropped.
 pub(crate) enum Lock {
     /// A lock on a file beside the SQLite database.
-    File { _file: File },
+    File {
+        _file: File,
+    },
     /// For a database in memory.
-    Local { _guard: OwnedMutexGuard<()> },
-    /// An advisory lock, held by a session that does nothing else.
-    Advisory { _session: PgConnection },
+    Local {
+        _guard: OwnedMutexGuard<()>,
+    },
+    Leased(Lease),
 }
 
 impl Lock {
@@ -30,15 +32,12 @@ impl Lock {
             }),
             Backend::Sqlite(database) => {
                 let locked = wait_for_file(database).await;
-                let _file = locked.map_err(|cause| backend.cannot_open(cause))?;
-                Ok(Self::File { _file })
+                locked
+                    .map(Self::signed)
+                    .map_err(|cause| backend.cannot_open(cause))
             }
-            Backend::Postgres(url) => {
-                let mut _session = session(url).await?;
-                sqlx::query("SELECT pg_advisory_lock('runs'::regclass::oid::bigint)")
-                    .execute(&mut _session)
-                    .await?;
-                Ok(Self::Advisory { _session })
+            Backend::Postgres(server) => {
+                Ok(Self::Leased(server.wait_for_lease(&this_process()).await?))
             }
         }
     }
@@ -50,21 +49,62 @@ impl Lock {
                 Ok(guard.map(|_guard| Self::Local { _guard }))
             }
             Backend::Sqlite(database) => {
-                let _file = lock_file(database).map_err(|cause| backend.cannot_open(cause))?;
-                match _file.try_lock() {
-                    Ok(()) => Ok(Some(Self::File { _file })),
+                let file = lock_file(database).map_err(|cause| backend.cannot_open(cause))?;
+                match file.try_lock() {
+                    Ok(()) => Ok(Some(Self::signed(file))),
                     Err(TryLockError::WouldBlock) => Ok(None),
                     Err(TryLockError::Error(cause)) => Err(backend.cannot_open(cause)),
                 }
             }
-            Backend::Postgres(url) => {
-                let mut _session = session(url).await?;
-                let sql = "SELECT pg_try_advisory_lock('runs'::regclass::oid::bigint)";
-                let taken: bool = sqlx::query_scalar(sql).fetch_one(&mut _session).await?;
-                Ok(taken.then_some(Self::Advisory { _session }))
+            Backend::Postgres(server) => {
+                Ok(server.try_lease(&this_process()).await?.map(Self::Leased))
             }
         }
     }
+
+    /// The name is only for show, so a full disk does not cost the lock.
+    fn signed(mut _file: File) -> Self {
+        let name = this_process();
+        let _ = _file
+            .write_all(name.as_bytes())
+            .and_then(|()| _file.set_len(name.len() as u64));
+        Self::File { _file }
+    }
+
+    pub async fn is_held(&self) -> bool {
+        match self {
+            Self::Leased(lease) => lease.renew().await,
+            Self::File { .. } | Self::Local { .. } => true,
+        }
+    }
+}
+
+impl RunStore {
+    /// The process that has the turn, if any, as `process 12 on host`.
+    pub async fn turn_holder(&self) -> Result<Option<String>, Error> {
+        match &self.backend {
+            Backend::Memory(mutex) => Ok(mutex.try_lock().is_err().then(this_process)),
+            Backend::Sqlite(database) => {
+                let file = File::open(database.with_added_extension("lock")).ok();
+                let held = file.filter(|file| file.try_lock_shared().is_err());
+                let name = |file| {
+                    io::read_to_string(file)
+                        .ok()
+                        .filter(|name| !name.is_empty())
+                };
+                Ok(held.map(|file| name(file).unwrap_or("another process".into())))
+            }
+            Backend::Postgres(_) => {
+                let holder = sqlx::query_scalar(lease::HOLDER).fetch_optional(&self.pool);
+                self.in_time(async { Ok(holder.await?) }).await
+            }
+        }
+    }
+}
+
+fn this_process() -> String {
+    let host = whoami::hostname().unwrap_or("an unnamed host".into());
+    format!("process {} on {host}", std::process::id())
 }
 
 fn lock_file(database: &Path) -> io::Result<File> {
@@ -83,13 +123,4 @@ async fn wait_for_file(database: &Path) -> io::Result<File> {
     let (sender, receiver) = tokio::sync::oneshot::channel();
     std::thread::Builder::new().spawn(move || drop(sender.send(file.lock().map(|()| file))))?;
     receiver.await.map_err(io::Error::other)?
-}
-
-async fn session(url: &Url) -> sqlx::Result<PgConnection> {
-    let mut session = within_connect_timeout(PgConnection::connect(url.as_str())).await?;
-    // A host that loses power closes no socket. By default the server would notice in two hours.
-    let settings = "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5;
-                    SET tcp_keepalives_count = 3; SET statement_timeout = 0; SET lock_timeout = 0";
-    sqlx::raw_sql(settings).execute(&mut session).await?;
-    Ok(session)
 }

@@ -23,7 +23,7 @@ const MOST_NAMED_PATHS: usize = 1000;
 pub struct Unfinished {
     pub id: Uuid,
     pub status: RunStatus,
-    /// False while the run is waiting for a burst of notifications to end.
+    /// False while the run is waiting for a burst of notifications or an outage to end.
     pub due: bool,
 }
 
@@ -36,84 +36,97 @@ impl RunStore {
         trigger: Trigger,
         key: Option<&str>,
     ) -> Result<Run, Error> {
-        let request = normalised(request);
-        let mut change = self.begin_change().await?;
-        if let Some(key) = key
-            && let Some(run) = run_of_key(&mut change, key).await?
-        {
-            return if run.request == request {
-                Ok(run)
-            } else {
-                Err(Error::KeyReused)
-            };
-        }
-
-        let queued = RunRow::with_status(change.connection(), RunStatus::Queued).await?;
-        let full = queued.len() >= MAX_QUEUED;
-        let row = match mergeable(queued, &request, trigger) {
-            Some(row) => joined_by(row, trigger),
-            None if full => return Err(Error::QueueFull),
-            None => {
-                let mut row = RunRow::queued(request, trigger);
-                if trigger == Trigger::Event {
-                    row.not_before = row.run.created_at + BURST_PAUSE;
-                }
-                row
+        self.in_time(async {
+            let request = normalised(request);
+            let mut change = self.begin_change().await?;
+            if let Some(key) = key
+                && let Some(run) = run_of_key(&mut change, key).await?
+            {
+                return if run.request == request {
+                    Ok(run)
+                } else {
+                    Err(Error::KeyReused)
+                };
             }
-        };
-        row.save(&mut change).await?;
-        if let Some(key) = key {
-            sqlx::query("INSERT INTO idempotency_keys (name, run_id) VALUES ($1, $2)")
-                .bind(key)
-                .bind(row.run.id.to_string())
-                .execute(change.connection())
-                .await?;
-        }
-        change.commit().await?;
-        Ok(row.run)
+
+            let queued = RunRow::with_status(change.connection(), RunStatus::Queued).await?;
+            let full = queued.len() >= MAX_QUEUED;
+            let row = match mergeable(queued, &request, trigger) {
+                Some(row) => joined_by(row, trigger),
+                None if full => return Err(Error::QueueFull),
+                None => {
+                    let mut row = RunRow::queued(request, trigger);
+                    if trigger == Trigger::Event {
+                        row.not_before = row.run.created_at + BURST_PAUSE;
+                    }
+                    row
+                }
+            };
+            row.save(&mut change).await?;
+            if let Some(key) = key {
+                sqlx::query("INSERT INTO idempotency_keys (name, run_id) VALUES ($1, $2)")
+                    .bind(key)
+                    .bind(row.run.id.to_string())
+                    .execute(change.connection())
+                    .await?;
+            }
+            change.commit().await?;
+            Ok(row.run)
+        })
+        .await
     }
 
     /// Ends a queued run at once, and asks the holder of a running one to stop. A finished run is
     /// returned as it is.
     pub async fn cancel(&self, id: Uuid) -> Result<Option<Run>, Error> {
-        let mut change = self.begin_change().await?;
-        let Some(mut row) = RunRow::find(change.connection(), id).await? else {
-            return Ok(None);
-        };
-        match row.run.status {
-            RunStatus::Queued => row.end(RunStatus::Cancelled),
-            RunStatus::Running => row.cancel_requested = true,
-            _ => return Ok(Some(row.run)),
-        }
-        row.save(&mut change).await?;
-        change.commit().await?;
-        Ok(Some(row.run))
+        self.in_time(async {
+            let mut change = self.begin_change().await?;
+            let Some(mut row) = RunRow::find(change.connection(), id).await? else {
+                return Ok(None);
+            };
+            match row.run.status {
+                RunStatus::Queued => row.end(RunStatus::Cancelled),
+                RunStatus::Running => row.cancel_requested = true,
+                _ => return Ok(Some(row.run)),
+            }
+            row.save(&mut change).await?;
+            change.commit().await?;
+            Ok(Some(row.run))
+        })
+        .await
     }
 
     /// Oldest first. Cheap enough to poll.
     pub async fn unfinished(&self) -> Result<Vec<Unfinished>, Error> {
-        let sql = "SELECT id, status, not_before FROM runs
+        self.in_time(async {
+            let sql = "SELECT id, status, not_before FROM runs
                    WHERE status IN ('queued', 'running') ORDER BY seq";
-        let rows: Vec<(String, String, i64)> = sqlx::query_as(sql).fetch_all(&self.pool).await?;
-        let now = now().timestamp_micros();
-        let unfinished = |(id, status, not_before)| {
-            Ok(Unfinished {
-                id: from_word(id)?,
-                status: from_word(status)?,
-                due: now >= not_before,
-            })
-        };
-        rows.into_iter().map(unfinished).collect()
+            let rows: Vec<(String, String, i64)> =
+                sqlx::query_as(sql).fetch_all(&self.pool).await?;
+            let now = now().timestamp_micros();
+            let unfinished = |(id, status, not_before)| {
+                Ok(Unfinished {
+                    id: from_word(id)?,
+                    status: from_word(status)?,
+                    due: now >= not_before,
+                })
+            };
+            rows.into_iter().map(unfinished).collect()
+        })
+        .await
     }
 
     /// True for exactly one of all the instances that ask about this tick of this schedule.
     pub async fn claim_tick(&self, schedule: &str, due_at: DateTime<Utc>) -> Result<bool, Error> {
-        let sql = "INSERT INTO ticks (schedule, due_at) VALUES ($1, $2)
+        self.in_time(async {
+            let sql = "INSERT INTO ticks (schedule, due_at) VALUES ($1, $2)
                    ON CONFLICT (schedule) DO UPDATE SET due_at = $2 WHERE ticks.due_at < $2";
-        let query = sqlx::query(sql)
-            .bind(schedule)
-            .bind(due_at.timestamp_micros());
-        Ok(query.execute(&self.pool).await?.rows_affected() == 1)
+            let query = sqlx::query(sql)
+                .bind(schedule)
+                .bind(due_at.timestamp_micros());
+            Ok(query.execute(&self.pool).await?.rows_affected() == 1)
+        })
+        .await
     }
 }
 
@@ -180,6 +193,11 @@ fn takes_in(row: &mut RunRow, request: &RunRequest) -> bool {
 
 fn joined_by(mut row: RunRow, trigger: Trigger) -> RunRow {
     match trigger {
+        // A tick does not wait out the pause after an outage.
+        Trigger::Cron if row.attempt > 1 => {
+            row.not_before = DateTime::UNIX_EPOCH;
+            return row;
+        }
         Trigger::Cron => return row,
         // Only a run that is still held back is held longer: another caller may be waiting for it.
         Trigger::Event if row.not_before > now() => {

@@ -1,5 +1,7 @@
 //! What a run was asked to do, and what came of it. These types are the JSON that users script against.
 
+use std::collections::HashMap;
+
 use chrono::{DateTime, NaiveDate, Utc};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -86,6 +88,24 @@ named_enum! {
     }
 }
 
+named_enum! {
+    AlarmKind {
+        /// The run database cannot be written, so no run can be queued or started.
+        ScheduleStopped = "schedule_stopped",
+        /// The landing zone or the lake failed the last run.
+        StoreFailed = "store_failed",
+        /// Something else did, such as the project's files.
+        RunFailed = "run_failed",
+        TableFailed = "table_failed",
+        /// Its subject is the source.
+        FileRejected = "file_rejected",
+        FileUnreadable = "file_unreadable",
+        SourceStale = "source_stale",
+        FileUnmatched = "file_unmatched",
+        MaintenanceFailed = "maintenance_failed",
+    }
+}
+
 /// The job of one run. Equal requests merge while they are queued.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "action", rename_all = "snake_case")]
@@ -93,6 +113,15 @@ pub enum RunRequest {
     Ingest(Ingest),
     Retract { path: String },
     Restore { path: String },
+}
+
+impl RunRequest {
+    pub(crate) fn corrected_path(&self) -> Option<&str> {
+        match self {
+            Self::Ingest(_) => None,
+            Self::Retract { path } | Self::Restore { path } => Some(path),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -135,9 +164,46 @@ pub struct Report {
     pub unmatched: Vec<String>,
     /// Things that need no action from the run but may from a person, such as a table whose model is gone.
     pub notices: Vec<String>,
+    /// In a digest, how many entries of each outcome `drops` lacks.
+    #[serde(default, skip_serializing_if = "HashMap::is_empty")]
+    #[schema(ignore)]
+    pub drops_left_out: HashMap<DropOutcome, usize>,
 }
 
 impl Report {
+    pub fn files(&self, outcome: DropOutcome) -> usize {
+        let listed = self.drops.iter().filter(|drop| drop.outcome == outcome);
+        listed.count()
+            + self
+                .drops_left_out
+                .get(&outcome)
+                .copied()
+                .unwrap_or_default()
+    }
+
+    /// The report with only the first files of each outcome. None if it has no more than those.
+    pub(crate) fn digest(&self) -> Option<Self> {
+        const KEPT: usize = 100;
+        let mut seen = HashMap::<_, usize>::new();
+        let is_early = |drop: &&DropReport| {
+            let count = seen.entry(drop.outcome).or_default();
+            *count += 1;
+            *count <= KEPT
+        };
+        let drops = Vec::from_iter(self.drops.iter().filter(is_early).cloned());
+        let left_out = seen
+            .into_iter()
+            .map(|(outcome, count)| (outcome, count.saturating_sub(KEPT)));
+        (drops.len() < self.drops.len()).then(|| Self {
+            error: self.error.clone(),
+            drops,
+            tables: self.tables.clone(),
+            unmatched: self.unmatched.clone(),
+            notices: self.notices.clone(),
+            drops_left_out: left_out.collect(),
+        })
+    }
+
     /// Whether the run found nothing to do and met no trouble.
     pub fn is_idle(&self) -> bool {
         let untouched = |table: &TableReport| {

@@ -77,11 +77,12 @@ impl RunRow {
         let run = &self.run;
         let sql = "
             INSERT INTO runs (seq, id, status, triggered_by, request, report, progress, created_at,
-                              started_at, finished_at, not_before, attempt, listed, cancel_requested)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+                              started_at, finished_at, not_before, attempt, listed, cancel_requested, digest)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)
             ON CONFLICT (id) DO UPDATE
             SET status = $3, triggered_by = $4, request = $5, report = $6, progress = $7, started_at = $9,
-                finished_at = $10, not_before = $11, listed = $13, cancel_requested = $14";
+                finished_at = $10, not_before = $11, attempt = $12, listed = $13, cancel_requested = $14,
+                digest = $15";
         sqlx::query(sql)
             .bind(change.revision)
             .bind(run.id.to_string())
@@ -97,6 +98,7 @@ impl RunRow {
             .bind(self.attempt)
             .bind(i64::from(self.listed))
             .bind(i64::from(self.cancel_requested))
+            .bind(run.report.digest().as_ref().map(to_json).transpose()?)
             .execute(change.connection())
             .await?;
         Ok(())
@@ -141,11 +143,11 @@ fn time(micros: i64) -> sqlx::Result<DateTime<Utc>> {
         .ok_or_else(|| sqlx::Error::Decode(format!("{micros} is not a time").into()))
 }
 
-fn to_json(value: &impl Serialize) -> sqlx::Result<String> {
+pub(crate) fn to_json(value: &impl Serialize) -> sqlx::Result<String> {
     serde_json::to_string(value).map_err(|cause| sqlx::Error::Encode(cause.into()))
 }
 
-fn from_json<T: DeserializeOwned>(text: String) -> sqlx::Result<T> {
+pub(crate) fn from_json<T: DeserializeOwned>(text: String) -> sqlx::Result<T> {
     serde_json::from_str(&text).map_err(sqlx::Error::decode)
 }
 

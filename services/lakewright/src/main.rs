@@ -8,6 +8,7 @@
 //! - `http`: the JSON API, and who may call it
 //! - `service`: the shared state, the queue's worker and the schedules
 //! - `runner`: carries out one run, for a command or for the service
+//! - `queries`: the processes that compute the service's queries
 //! - `scaffold`: new projects, sources and demo files
 //! - `rows`: query results as text
 //! - `process`: threads, memory, logs and signals
@@ -16,6 +17,7 @@ mod cli;
 mod dashboard;
 mod http;
 mod process;
+mod queries;
 mod rows;
 mod runner;
 mod scaffold;
@@ -29,6 +31,11 @@ use clap::Parser;
 fn main() -> ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     process::allocator::tune();
+    // Not among the commands, so that neither help nor completions offer it.
+    if std::env::args_os().skip(1).eq([queries::COMMAND]) {
+        let ended = process::workers::block_on(queries::answer_queries);
+        return ExitCode::from(u8::from(!matches!(ended, Ok(Ok(())))));
+    }
     let arguments = cli::Arguments::parse();
     process::workers::block_on(|| cli::execute(arguments))
         .map_err(anyhow::Error::from)

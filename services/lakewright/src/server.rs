@@ -12,11 +12,10 @@ use lakewright_runs::RunStore;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 
 use crate::process::WrongCall;
 use crate::runner::Runner;
-use crate::service::{AppState, LiveProject, Settings, Tokens, Worker, schedule};
+use crate::service::{AppState, LiveProject, Settings, Tokens, Worker, schedule, watch_sources};
 use crate::{dashboard, http};
 
 /// In a shutdown, first a cancelled run and then open requests each get this long to end.
@@ -86,7 +85,6 @@ impl Server {
         let worker = Worker {
             state: state.clone(),
             runner: Runner::start(CancellationToken::new())?,
-            webhooks: TaskTracker::new(),
         };
         let by_the_clock = async {
             tokio::join!(
@@ -94,6 +92,7 @@ impl Server {
                 schedule::list_after_events(&state),
                 schedule::maintain_on_schedule(&state, &worker.runner.workers),
                 schedule::expire_history_hourly(&state),
+                watch_sources(&state),
             )
         };
         let out_of_patience = async {
@@ -109,9 +108,9 @@ impl Server {
         }
 
         state.stopped.cancel();
-        worker.webhooks.close();
+        state.alarms.deliveries.close();
         let _ = timeout(WIND_UP, async {
-            tokio::join!(server, worker.webhooks.wait())
+            tokio::join!(server, state.alarms.deliveries.wait())
         })
         .await;
         polling.abort();

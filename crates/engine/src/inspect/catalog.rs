@@ -11,9 +11,9 @@ use lakewright_sql::wording::suggest;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::freshness::{Freshness, freshness};
 use crate::mirror::Ledgers;
 use crate::pin::Pinned;
-use crate::tables::ledger::Ledger;
 use crate::tables::{self, drops_table, quarantine};
 use crate::{Error, Result};
 
@@ -35,7 +35,7 @@ pub struct TableInfo {
     pub refreshed_at: Option<DateTime<Utc>>,
     /// For a staging table, when its newest live drop was loaded.
     pub last_drop_at: Option<DateTime<Utc>>,
-    /// Whether its source, or one that it is built from, has gone longer than `stale_after` without a drop.
+    /// Whether its source, or one that it is built from, has gone longer than `stale_after` without a drop, or missed its `due`.
     pub stale: bool,
     /// The stored tables that it is built from.
     pub inputs: Vec<String>,
@@ -64,23 +64,14 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
     let mut tables = Vec::new();
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
-        let last_drop_at = Ledger::of(&table)?
-            .files
-            .live()
-            .map(|(_, drop)| drop.file.recorded_at)
-            .max();
-        // A source that never had a drop has been waiting since its table was made.
-        let waited = last_drop_at
-            .or(table.changed_at())
-            .and_then(|since| (Utc::now() - since).to_std().ok());
-        let stale = source
-            .stale_after
-            .zip(waited)
-            .is_some_and(|(allowed, waited)| waited > allowed);
+        let Freshness {
+            last_drop_at,
+            lapse,
+        } = freshness(source, &table)?;
         tables.push(TableInfo {
             description: source.description.clone(),
             last_drop_at,
-            stale,
+            stale: lapse.is_some(),
             ..describe(lake, &table)?
         });
     }
@@ -144,9 +135,26 @@ pub(crate) async fn versions(
 pub(crate) async fn ledgers(project: &Project, lake: &Lake) -> Result<Ledgers> {
     let mut tables = Vec::new();
     for source in &project.sources {
-        tables.push(lake.snapshot(&staging_table(source)).await?);
+        tables.push(lake.snapshot_of_any(&staging_table(source)).await?);
     }
     Ledgers::of(tables)
+}
+
+pub(crate) async fn stale_sources(project: &Project, lake: &Lake) -> Result<Vec<(String, String)>> {
+    let mut stale = Vec::new();
+    for source in project
+        .sources
+        .iter()
+        .filter(|source| source.stale_after.is_some() || source.due.is_some())
+    {
+        let staging = lake.snapshot_of_any(&staging_table(source)).await?;
+        stale.extend(
+            freshness(source, &staging)?
+                .lapse
+                .map(|why| (source.name.clone(), why)),
+        );
+    }
+    Ok(stale)
 }
 
 fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {

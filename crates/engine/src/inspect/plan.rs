@@ -15,8 +15,9 @@ use crate::compile::{compile, staged_columns};
 use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
 use crate::refresh;
-use crate::stage::Staging;
+use crate::stage::{Staging, overwrite_of};
 use crate::tables::Inputs;
+use crate::tables::ledger::Ledger;
 use crate::work::{RunControl, Sites};
 
 /// Faults that show only in a file's rows, such as a cut-off archive or ambiguous dates, are not foreseen. Nor is
@@ -28,6 +29,16 @@ pub struct Plan {
     /// Files in the landing zone that belong to no source; the first 100.
     pub unmatched: Vec<String>,
     pub notices: Vec<String>,
+    pub schedules: Vec<PlannedSchedule>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct PlannedSchedule {
+    /// Such as `schedule`, or `sources.trips.due`.
+    pub setting: String,
+    pub expression: String,
+    /// Its next times, each with its weekday, in its own zone.
+    pub next: Vec<String>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -74,11 +85,19 @@ pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> 
     ));
     plan.notices
         .extend(leftover_notices(project, &sites.lake).await?);
+    for (setting, schedule) in project.schedules() {
+        plan.notices.extend(schedule.doubt());
+        plan.schedules.push(PlannedSchedule {
+            setting,
+            expression: schedule.to_string(),
+            next: schedule.upcoming(),
+        });
+    }
     Ok(plan)
 }
 
 /// Fails if a model would not compile once the waiting files are staged.
-pub(crate) async fn preview(
+async fn preview(
     project: &Project,
     sites: &Sites,
     pinned: &Pinned,
@@ -98,6 +117,10 @@ pub(crate) async fn preview(
     let (mut plan, mut inputs, mut columns) = (Plan::default(), Inputs::default(), Vec::new());
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
+        table.check_is_ours()?;
+        let overwrite = overwrite_of(&table, &*Ledger::of(&table)?);
+        plan.notices
+            .extend(overwrite.map(|why| format!("{}: {why}", table.name)));
         let mut next = staging
             .preview(source, table.clone(), &sites.local(&control))
             .await?;

@@ -75,10 +75,12 @@ pub(crate) async fn profile(
         limits,
         start: Instant::now(),
     };
-    let schema = profiler
+    let no_rows = profiler
         .query(&format!("SELECT * FROM {} LIMIT 0", profiler.from))
-        .await?
-        .schema();
+        .await?;
+    let schema = no_rows.schema();
+    // A host takes its process back only from a query that was read to its end.
+    no_rows.collect().await?;
     let fields: Vec<&Field> = schema.fields().iter().map(AsRef::as_ref).collect();
     let rows = profiler.count(&profiler.from).await?;
     let duplicate_rows = rows.saturating_sub(profiler.distinct_rows(&fields).await?);

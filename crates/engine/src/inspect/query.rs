@@ -1,21 +1,26 @@
 //! Read-only SQL over the lake, for people and dashboards.
 
+use std::collections::BTreeMap;
+use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
-use datafusion::execution::SendableRecordBatchStream;
-use datafusion::prelude::{SQLOptions, SessionContext};
+use datafusion::prelude::SQLOptions;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
-use futures::TryStreamExt;
+use futures::future::BoxFuture;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 use lakewright_lake::{Lake, Layer, TableName};
-use lakewright_models::names::{SOURCE_SCHEMA, staging_table, typed_view, unasked};
-use lakewright_project::{Project, Value};
+use lakewright_models::Fingerprint;
+use lakewright_models::names::{SOURCE_SCHEMA, typed_view, unasked};
+use lakewright_project::{Location, Project, Value};
 use lakewright_sql::wording::suggest;
 use lakewright_sql::{self as sql, Limits};
+use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::tables::ledger::Ledger;
@@ -33,19 +38,23 @@ pub struct QueryLimits {
 
 /// A query's result, computed as it is read. Dropping it stops the query.
 pub struct Rows {
-    batches: SendableRecordBatchStream,
+    answer: Answer,
     deadline: Deadline,
+}
+
+/// The same, with no time limit.
+pub struct Answer {
+    pub schema: SchemaRef,
+    pub batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
 impl Rows {
     pub fn schema(&self) -> SchemaRef {
-        self.batches.schema()
+        self.answer.schema.clone()
     }
 
     pub async fn next(&mut self) -> Result<Option<RecordBatch>> {
-        self.deadline
-            .limit(async { self.batches.try_next().await.map_err(blame_the_sql) })
-            .await
+        self.deadline.limit(self.answer.batches.try_next()).await
     }
 
     pub async fn collect(mut self) -> Result<Vec<RecordBatch>> {
@@ -90,11 +99,16 @@ fn blame_the_sql(error: impl Into<Error>) -> Error {
     }
 }
 
-/// The tables that a query can name.
+/// Computes queries somewhere else, such as in a process that can be ended. Dropping the stream stops the query.
+pub trait QueryHost: Debug + Send + Sync {
+    fn start(&self, query: Query) -> BoxFuture<'_, Result<Answer>>;
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a> {
     pub project: &'a Project,
     pub lake: &'a Lake,
+    pub host: Option<&'a dyn QueryHost>,
 }
 
 impl Reader<'_> {
@@ -103,13 +117,55 @@ impl Reader<'_> {
             started: Instant::now(),
             allowed: limits.time,
         };
-        let mut statement = sql::parse_statement(sql, Limits::QUERY)?;
+        let project = self.project;
+        let view = |source| (View::new(source, &[]), View::fingerprint(source));
+        let names = tables::names(project)
+            .into_iter()
+            .map(|table| table.to_string());
+        let query = Query {
+            sql: sql.into(),
+            params: params.into(),
+            vars: project.vars.clone(),
+            memory: limits.memory.unwrap_or(project.memory_limit),
+            lake: (project.lake.clone(), project.instance_credentials),
+            names: names
+                .chain(project.sources.iter().map(typed_view))
+                .collect(),
+            views: project.sources.iter().map(view).collect(),
+        };
+        let answer = match self.host {
+            Some(host) => deadline.limit(host.start(query)).await?,
+            None => deadline.limit(query.start(self.lake)).await?,
+        };
+        Ok(Rows { answer, deadline })
+    }
+}
+
+/// A query with all that it needs of the project, whose files may no longer load.
+#[derive(Serialize, Deserialize)]
+pub struct Query {
+    sql: String,
+    params: Vec<Value>,
+    vars: BTreeMap<String, Value>,
+    /// In bytes.
+    pub memory: u64,
+    /// And whether the machine's role may be used for it.
+    pub(crate) lake: (Location, bool),
+    /// Of the project's tables and views.
+    names: Vec<String>,
+    /// Each source's declared columns, and the fingerprint of its types.
+    views: Vec<(View, Fingerprint)>,
+}
+
+impl Query {
+    pub(crate) async fn start(&self, lake: &Lake) -> Result<Answer> {
+        let mut statement = sql::parse_statement(&self.sql, Limits::QUERY)?;
         if !is_reading(&statement) {
             return Err(Error::InvalidRequest(READ_ONLY.into()));
         }
         let value_of = |name: &str| match name.parse::<usize>() {
-            Ok(position) => params.get(position.checked_sub(1)?),
-            Err(_) => self.project.vars.get(name),
+            Ok(position) => self.params.get(position.checked_sub(1)?),
+            Err(_) => self.vars.get(name),
         };
         sql::bind_values(&mut statement, value_of).map_err(|name| {
             Error::InvalidRequest(format!(
@@ -117,19 +173,7 @@ impl Reader<'_> {
             ))
         })?;
 
-        let context = tables::session(
-            self.lake,
-            limits.memory.unwrap_or(self.project.memory_limit),
-        )?;
-        let batches = deadline.limit(self.start(&context, statement)).await?;
-        Ok(Rows { batches, deadline })
-    }
-
-    async fn start(
-        &self,
-        context: &SessionContext,
-        statement: ast::Statement,
-    ) -> Result<SendableRecordBatchStream> {
+        let context = &tables::session(lake, self.memory)?;
         let references = context
             .state()
             .resolve_table_references(&Statement::Statement(Box::new(statement.clone())))
@@ -138,10 +182,10 @@ impl Reader<'_> {
             .iter()
             .any(|table| table.schema() == Some("information_schema"))
         {
-            for name in self.sql_names() {
-                match self.readable(&name).await {
+            for name in &self.names {
+                match self.readable(lake, name).await {
                     Err(Error::InvalidRequest(_)) => {}
-                    table => sql::register(context, &name, table?)?,
+                    table => sql::register(context, name, table?)?,
                 }
             }
         }
@@ -151,7 +195,7 @@ impl Reader<'_> {
         {
             let name = sql::table_name(table);
             if !context.state().table_functions().contains_key(&name) {
-                sql::register(context, &name, self.readable(&name).await?)?;
+                sql::register(context, &name, self.readable(lake, &name).await?)?;
             }
         }
 
@@ -170,23 +214,18 @@ impl Reader<'_> {
                 .execute_stream()
                 .await
         };
-        rows.await.map_err(|error| match Error::from(&error) {
+        let rows = rows.await.map_err(|error| match Error::from(&error) {
             Error::Failed(_) => sql::Refusal::from(error).into(),
             other => other,
+        })?;
+        Ok(Answer {
+            schema: rows.schema(),
+            batches: rows.map_err(blame_the_sql).boxed(),
         })
     }
 
-    fn sql_names(&self) -> Vec<String> {
-        let views = self.project.sources.iter().map(typed_view);
-        tables::names(self.project)
-            .iter()
-            .map(TableName::to_string)
-            .chain(views)
-            .collect()
-    }
-
-    async fn readable(&self, name: &str) -> Result<Arc<dyn TableProvider>> {
-        let unknown = || match self.sql_names() {
+    async fn readable(&self, lake: &Lake, name: &str) -> Result<Arc<dyn TableProvider>> {
+        let unknown = || match self.names.clone() {
             known if known.iter().any(|known| known == name) => {
                 format!("{name} does not exist yet. A run makes it: `lakewright run`")
             }
@@ -199,17 +238,23 @@ impl Reader<'_> {
             .ok_or_else(unknown)?;
 
         if schema == SOURCE_SCHEMA {
-            let source = self.project.source(table).ok_or_else(unknown)?;
-            let staged = self.lake.snapshot(&staging_table(source)).await?;
+            let (view, types) = self
+                .views
+                .iter()
+                .find(|(view, _)| view.name == name)
+                .ok_or_else(unknown)?;
+            let staged = lake
+                .snapshot(&TableName::new(Layer::Staging, table))
+                .await?;
             let ledger = Ledger::of(&staged)?;
-            if ledger.types != View::fingerprint(source) && ledger.files.live().next().is_some() {
+            if ledger.types != *types && ledger.files.live().next().is_some() {
                 return Err(Error::InvalidRequest(format!(
                     "the types of {name} changed since the last run. Apply them with `lakewright run`"
                 )));
             }
-            let view = Arc::new(View::new(source, &staging::columns(&staged.schema)));
+            let view = Arc::new(view.clone().over(&staging::columns(&staged.schema)));
             return Ok(Arc::new(TypedTable::new(
-                self.lake,
+                lake,
                 view,
                 &staged.files,
                 ledger.files.all_readings(),
@@ -221,7 +266,7 @@ impl Reader<'_> {
             .into_iter()
             .find(|layer| layer.as_str() == schema)
             .ok_or_else(unknown)?;
-        let stored = self.lake.snapshot(&TableName::new(layer, table)).await?;
+        let stored = lake.snapshot(&TableName::new(layer, table)).await?;
         stored.version().ok_or_else(unknown)?;
         Ok(Arc::new(StoredTable::whole(&stored)))
     }

@@ -56,7 +56,7 @@ pub(crate) fn check_ingest(project: &Project, ingest: &Ingest) -> Result<()> {
 
 async fn check_in_ledger(project: &Project, lake: &Lake, path: &str) -> Result<()> {
     for source in &project.sources {
-        if Ledger::of(&*lake.snapshot(&staging_table(source)).await?)?
+        if Ledger::of(&*lake.snapshot_of_any(&staging_table(source)).await?)?
             .files
             .entry(path)
             .is_some()

@@ -132,7 +132,7 @@ impl Blocks {
                 Ok(bytes) if bytes.len() as u64 == range.end - range.start => Ok(bytes),
                 Err(object_store::Error::NotFound { .. }) if path.contains('\u{fffd}') => {
                     Err(io::Error::other(
-                        "its name is not UTF-8 text, or holds a control character. Rename it",
+                        "its path is not UTF-8 text, or has a control character, `//` or `..`, where \u{fffd} is shown. Rename it",
                     ))
                 }
                 Ok(_)

@@ -11,14 +11,15 @@ use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::LandingFile;
+use crate::Result;
 use crate::work::note;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct KnownHashes(BTreeMap<String, (String, Fingerprint)>);
 
 impl KnownHashes {
-    pub async fn load(lake: &Store, staging: &TableName) -> Self {
-        note::read(lake, &path(staging)).await.unwrap_or_default()
+    pub async fn load(lake: &Store, staging: &TableName) -> Result<Self> {
+        Ok(note::read(lake, &path(staging)).await?.unwrap_or_default())
     }
 
     pub fn get(&self, file: &LandingFile) -> Option<Fingerprint> {

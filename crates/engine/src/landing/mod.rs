@@ -92,19 +92,21 @@ impl Listing {
         let mut objects = store.list_unarchived().await?;
         let half_removed = objects.extract_if(.., |object| is_half_removed(&object.location));
         let half_removed = half_removed.map(|object| object.location.into()).collect();
-        // S3 consoles stand in for a folder with an empty object of its name.
-        let folders: HashSet<&str> = objects
-            .iter()
-            .flat_map(|object| {
-                let path = object.location.as_ref();
-                path.match_indices('/').map(move |(end, _)| &path[..end])
-            })
+        // Some tools stand in for a folder with an empty object of its name.
+        let empty = objects.iter().filter(|object| object.size == 0);
+        let empty: HashSet<&str> = empty.map(|object| object.location.as_ref()).collect();
+        let folders = objects.iter().flat_map(|object| {
+            let path = object.location.as_ref();
+            path.match_indices('/').map(move |(end, _)| &path[..end])
+        });
+        let markers: HashSet<_> = folders
+            .filter(|folder| empty.contains(folder))
+            .map(String::from)
             .collect();
-        let folders: HashSet<String> = folders.into_iter().map(String::from).collect();
+        let is_file = |path: &str| !is_passed_over(path) && !markers.contains(path);
         let files = objects
             .into_iter()
-            .filter(|object| !is_passed_over(object.location.as_ref()))
-            .filter(|object| object.size > 0 || !folders.contains(object.location.as_ref()))
+            .filter(|object| is_file(object.location.as_ref()))
             .map(LandingFile::new);
         Ok(Self {
             files: files.collect(),
@@ -166,12 +168,14 @@ pub(crate) fn has_source(project: &Project, path: &str) -> bool {
     project.sources.iter().any(|source| source.matches(path))
 }
 
-/// Hidden files and folders, office lock files, and downloads that are still under way.
+/// Hidden files and folders, office lock files, macOS's folder icons, Hadoop's folder markers, and downloads that are still under way.
 fn is_passed_over(path: &str) -> bool {
-    let is_hidden = |name: &str| name.starts_with(['.', '_']) || name.starts_with("~$");
+    let is_hidden = |name: &str| {
+        name.starts_with(['.', '_']) || name.starts_with("~$") || name == "Icon\u{fffd}"
+    };
     let lower = path.to_lowercase();
     path.split('/').any(is_hidden)
-        || [".tmp", ".part", ".crdownload"]
+        || [".tmp", ".part", ".crdownload", "_$folder$"]
             .iter()
             .any(|suffix| lower.ends_with(suffix))
 }

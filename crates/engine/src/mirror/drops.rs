@@ -55,6 +55,7 @@ pub(super) async fn sync(
         .map(|(source, ledger)| (source.clone(), ledger.revision));
     let revisions: BTreeMap<_, _> = revisions.collect();
     let mut can_patch = table.version().is_some()
+        && table.is_undisturbed()
         && !table.is_of_earlier_format()
         && table.schema.fields().len() == drops_schema().fields().len()
         && before.rows == table.rows()

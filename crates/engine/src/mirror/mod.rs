@@ -8,6 +8,7 @@ use std::sync::Arc;
 use lakewright_lake::{DataFile, Lake, Snapshot};
 use lakewright_models::names::staging_table;
 use lakewright_project::Project;
+use lakewright_runs::Strategy;
 use lakewright_sql::wording::count;
 
 pub(crate) use drops::{Mirrored, drops_destination};
@@ -21,19 +22,31 @@ use crate::tables::version::{Version, same_files};
 use crate::tables::{self, quarantine};
 use crate::work::Site;
 
-/// `site` must have written nothing that is yet to be committed.
+/// False if either table failed. `site` must have written nothing that is yet to be committed.
 pub(crate) async fn mirror(
     project: &Project,
     site: &Site,
     pinned: &mut Pinned,
-) -> Result<(), Halt> {
-    let (drops, quarantine) = futures::try_join!(
+) -> Result<bool, Halt> {
+    let (drops, refusals) = futures::join!(
         drops::sync(project, site, pinned),
         sync_quarantine(project, site.draft.lake(), pinned)
-    )?;
-    pinned.advance(drops);
-    pinned.advance(quarantine);
-    Ok(())
+    );
+    site.draft.discard().await;
+    let mut is_mirrored = true;
+    for (name, outcome) in [
+        (tables::drops_table(), drops),
+        (quarantine::table(), refusals),
+    ] {
+        match site
+            .control
+            .confine(&pinned.table(&name), Strategy::Full, outcome)?
+        {
+            Some(table) => pinned.advance(table),
+            None => is_mirrored = false,
+        }
+    }
+    Ok(is_mirrored)
 }
 
 pub(crate) fn ledgers(project: &Project, pinned: &Pinned) -> Result<Ledgers> {
@@ -62,6 +75,7 @@ async fn sync_quarantine(
         refusal_files(project, pinned)?,
     );
     if table.version().is_some()
+        && table.is_undisturbed()
         && !table.is_of_earlier_format()
         && same_files(&table.files, &files)
     {

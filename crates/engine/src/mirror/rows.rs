@@ -91,6 +91,17 @@ impl Ledgers {
             .flat_map(|(source, ledger)| items(source, &ledger.files))
     }
 
+    pub(crate) fn sources_with_rejections(&self, is_there: impl Fn(&str) -> bool) -> Vec<String> {
+        let counts = |(path, entry): (&str, &Entry)| {
+            entry.outcome() == DropOutcome::Rejected && is_there(path)
+        };
+        let sources = self
+            .0
+            .iter()
+            .filter(|(_, ledger)| ledger.files.unusual().any(counts));
+        sources.map(|(source, _)| source.clone()).collect()
+    }
+
     /// By source and path.
     pub(crate) fn rows(&self) -> Vec<LedgerRow> {
         let rows = |(source, ledger): &(String, Arc<Ledger>)| {

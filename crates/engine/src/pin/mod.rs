@@ -32,7 +32,7 @@ impl Pinned {
     /// no newer than what this pass reads, and a later commit to the table makes this pass's own commit fail.
     pub async fn take(project: &Project, lake: &Lake) -> Result<Self> {
         let session = tables::session(lake, project.memory_limit)?;
-        let models = ParsedModels::new(project, &session.state())?;
+        let models = ParsedModels::lenient(project, &session.state())?;
 
         let mut waves = BTreeMap::from([
             (0, project.sources.iter().map(staging_table).collect()),
@@ -46,7 +46,8 @@ impl Pinned {
         }
         let mut tables = HashMap::new();
         for wave in waves.into_values().rev() {
-            let snapshots = try_join_all(wave.iter().map(|table| lake.snapshot(table))).await?;
+            let snapshots =
+                try_join_all(wave.iter().map(|table| lake.snapshot_of_any(table))).await?;
             tables.extend(wave.into_iter().zip(snapshots));
         }
         Ok(Self {

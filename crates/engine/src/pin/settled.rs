@@ -59,7 +59,7 @@ impl Settled {
 
     /// The note, if the project and every table are as it says. Any fault is left for the run itself to meet.
     pub async fn read(project: &Project, lake: &Lake) -> Option<Self> {
-        let settled: Self = note::read(lake.store(), &Path::from(PATH)).await?;
+        let settled: Self = note::read(lake.store(), &Path::from(PATH)).await.ok()??;
         let is_outdated = settled
             .day
             .is_some_and(|day| day != Utc::now().date_naive());

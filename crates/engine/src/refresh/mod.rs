@@ -3,6 +3,7 @@
 //! `slices` rebuilds a model or some of its drops or dates, and `keyed` the keys that a change touches. Both go through
 //! `states` for an aggregation that keeps partial states. `snapshots` first turns whole copies into a change feed.
 
+mod gates;
 mod keyed;
 mod sink;
 mod slices;
@@ -18,7 +19,7 @@ use futures::TryFutureExt;
 use lakewright_lake::{DataFile, Lake, Snapshot};
 use lakewright_models::changes::Stop;
 use lakewright_models::{Change, Compiled, Decision, Editions, ModelState, Work};
-use lakewright_project::Project;
+use lakewright_project::{Model, Project};
 use lakewright_runs::{Strategy, TableReport, Warning};
 use lakewright_sql as sql;
 
@@ -36,6 +37,7 @@ use crate::{Error, Result};
 /// One model's refresh, with all that it reads from and writes to.
 pub(crate) struct Refresh<'a> {
     pub model: &'a Compiled,
+    pub settings: &'a Model,
     pub table: &'a Arc<Snapshot>,
     pub inputs: &'a Inputs,
     pub session: &'a SessionContext,
@@ -92,6 +94,7 @@ impl Refresh<'_> {
             None => control.unless_cancelled(self.make(&mut decision)).await?,
         };
         state.rows = rows_in(&files);
+        gates::check(self.settings, state.rows, rows_in(&state.refused))?;
         state.record(decision.before.as_deref(), change, self.read_at);
         let version = Version {
             schema: self.model.schema.clone(),

@@ -17,7 +17,7 @@ use step::Ended;
 use crate::compile::{compile, staged_columns};
 use crate::error::Halt;
 use crate::landing::{self, Listing};
-use crate::mirror::mirror;
+use crate::mirror::{ledgers, mirror};
 use crate::pin::{Pinned, Settled};
 use crate::tables::Inputs;
 use crate::upkeep::{self, Upkeep};
@@ -56,6 +56,7 @@ impl<'a> Run<'a> {
             Ok(()) => RunStatus::Succeeded,
             Err(Error::Cancelled) => RunStatus::Cancelled,
             Err(error) => {
+                self.control.status().met_an_outage = matches!(error, Error::Storage(_));
                 report.error = Some(error.to_string());
                 RunStatus::Failed
             }
@@ -83,14 +84,18 @@ impl<'a> Run<'a> {
             .await;
         control.sort_report(&pinned.step_order(project));
 
+        let mut is_mirrored = false;
         // After a cancellation too, so that the ledger and the quarantine show what did get committed.
         if let Ok(_) | Err(Halt::Error(Error::Cancelled)) = outcome {
             control.begin_step("system");
-            mirror(project, &self.site()?, &mut pinned).await?;
+            is_mirrored = mirror(project, &self.site()?, &mut pinned).await?;
         }
         let left = outcome?;
+        let is_there = |path: &str| !listing.is_whole || listing.get(path).is_some();
+        control.status().sources_with_rejections =
+            Some(ledgers(project, &pinned)?.sources_with_rejections(is_there));
         upkeep::tidy(self.upkeep(), &mut pinned).await;
-        if left == Left::Nothing && listing.is_whole {
+        if left == Left::Nothing && is_mirrored && listing.is_whole {
             Settled::note(project, &self.sites.lake, &pinned, &listing).await;
         }
         Ok(())

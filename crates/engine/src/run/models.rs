@@ -106,6 +106,7 @@ async fn refresh(
         strategy = decision.strategy;
         let refresh = Refresh {
             model,
+            settings: &parsed.model,
             table: &table,
             inputs: &inputs,
             session: &pinned.session,

@@ -8,7 +8,6 @@ use lakewright_runs::RunRequest;
 use super::Run;
 use crate::Result;
 use crate::compile::{compile, staged_columns};
-use crate::inspect::plan::preview;
 use crate::inspect::request::check_request;
 use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
@@ -57,12 +56,6 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
         (RunRequest::Ingest(ingest), _) => Listing::take(&sites.landing, &ingest.paths).await?,
     };
     let compiled = compile(project, &pinned, &staged_columns(project, &pinned)).await?;
-    // A retraction goes ahead regardless, since the file may be what broke a model.
-    if let RunRequest::Ingest(ingest) = request
-        && compiled.iter().any(Result::is_err)
-    {
-        preview(project, sites, &pinned, &listing, ingest).await?;
-    }
     report_notices(run, &listing).await?;
     Ok(Some(Start {
         pinned,

@@ -3,11 +3,10 @@
 use std::time::Instant;
 
 use lakewright_lake::Snapshot;
-use lakewright_runs::{Strategy, TableReport, TableStatus};
+use lakewright_runs::{Strategy, TableReport};
 
-use crate::Error;
 use crate::error::Halt;
-use crate::work::{Site, table_report};
+use crate::work::Site;
 
 /// Each step spreads its own work over the cores, and holds buffers for it.
 pub(super) const STEPS_AT_ONCE: usize = 3;
@@ -45,19 +44,7 @@ impl<'a> Step<'a> {
     pub async fn end<T>(self, strategy: Strategy, outcome: Result<T, Halt>) -> Outcome<T> {
         self.site.draft.discard().await;
         self.site.control.end_step();
-        match outcome {
-            Err(Halt::Error(error)) if !matches!(error, Error::Storage(_) | Error::Cancelled) => {
-                let reason = "it keeps its last good version".into();
-                self.site.control.report_table(TableReport {
-                    status: TableStatus::Failed,
-                    version: self.before.version(),
-                    error: Some(error.to_string()),
-                    ..table_report(self.before.name.to_string(), strategy, reason)
-                });
-                Ok(None)
-            }
-            other => other.map(Some),
-        }
+        self.site.control.confine(self.before, strategy, outcome)
     }
 }
 

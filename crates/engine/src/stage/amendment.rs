@@ -36,6 +36,8 @@ pub(crate) struct Amendment {
     pub(super) touches: Vec<LandingFile>,
     /// None unless it was needed.
     pub(super) known: Option<KnownHashes>,
+    /// For each change of columns from one file to the next, a sentence about the first file that made it.
+    pub(super) drifts: BTreeMap<[usize; 2], String>,
 }
 
 impl Amendment {
@@ -56,6 +58,7 @@ impl Amendment {
             leaves_a_file: true,
             touches: Vec::new(),
             known: None,
+            drifts: BTreeMap::new(),
         })
     }
 

@@ -10,6 +10,7 @@ use lakewright_runs::Ingest;
 
 use crate::landing::{LandingFile, date_in_path};
 use crate::tables::ledger::{Entry, Files, StagedDrop, Status};
+use crate::tables::view::View;
 
 /// The parts of a source's settings that decide whether a file needs another look.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +19,8 @@ pub(super) struct Settings {
     pub reading: Fingerprint,
     /// What bears on whether it is rejected.
     pub acceptance: Fingerprint,
+    /// And on whether it is rejected for its typed rows.
+    pub gates: Fingerprint,
     pub appends: bool,
     /// Rejected and delimited files that no decoder since this revision has read are read again.
     pub revision: u32,
@@ -36,6 +39,14 @@ impl Settings {
         Self {
             reading: Fingerprint::of(&reading),
             acceptance: Fingerprint::of(&(&source.read, &source.columns)),
+            gates: Fingerprint::of(&(
+                (
+                    &source.read,
+                    View::fingerprint(source),
+                    lakewright_values::REVISION,
+                ),
+                (source.max_invalid, source.min_rows),
+            )),
             revision: REVISION,
             appends: source.on_change == OnChange::Append,
         }
@@ -157,7 +168,7 @@ fn step(
         Some(Status::Retracted { .. }) => return None,
         Some(Status::Rejected {
             settings: then, by, ..
-        }) if *then == settings.acceptance && *by >= settings.revision => {
+        }) if [settings.acceptance, settings.gates].contains(then) && *by >= settings.revision => {
             return None;
         }
         _ => {}

@@ -8,6 +8,7 @@ use lakewright_sql::wording::count;
 use uuid::Uuid;
 
 use super::amendment::Amendment;
+use super::gates::Barred;
 use super::report::RETYPED_BY_UPGRADE;
 use super::typing::{TypedDrops, Untyped, type_drops};
 use crate::Result;
@@ -25,6 +26,8 @@ pub(super) struct Finished<'a> {
     /// The staging table's, and the typed view's if typing refused anything.
     pub tables: Vec<TableReport>,
     pub holds_a_file: bool,
+    /// If there are any, the amendment has to be made again without them.
+    pub barred: Barred,
 }
 
 impl Amendment {
@@ -42,10 +45,11 @@ impl Amendment {
                 version: None,
                 tables: vec![report],
                 holds_a_file: false,
+                barred: Barred::new(),
             });
         }
 
-        if self.is_upgraded() && report.reason != RETYPED_BY_UPGRADE {
+        if self.before.is_typed_by_earlier_release() && report.reason != RETYPED_BY_UPGRADE {
             (site.control).notice(format!("{}: {RETYPED_BY_UPGRADE}", self.base.name));
         }
 
@@ -83,9 +87,13 @@ impl Amendment {
                 (drop.id, Untyped { detected, finding })
             })
             .collect();
-        let typed = type_drops(site, View::new(&self.source, &columns), &files, untyped).await?;
+        let mut typed =
+            type_drops(site, View::new(&self.source, &columns), &files, untyped).await?;
         let holds_a_file = (typed.drops.iter()).any(|(id, typing)| self.is_news(*id, typing));
+        let first_faults = std::mem::take(&mut typed.first_faults);
         let view_report = self.record_typing(typed);
+        self.check_new_types(&first_faults)?;
+        let barred = self.barred_files(site.control.id, &first_faults);
         self.record_history(&files, readers);
         for file in self.touches.drain(..) {
             let seen_as = Some(file.version().into());
@@ -109,19 +117,23 @@ impl Amendment {
             version: Some(version),
             tables: [Some(report), view_report].into_iter().flatten().collect(),
             holds_a_file,
+            barred,
         })
     }
 
     /// Whether the drop is held, and the run is to say so. An upgrade does not report again what was waiting before it.
     fn is_news(&self, id: i64, typing: &Typing) -> bool {
-        typing.held.is_some() && !(self.is_upgraded() && self.was_held(id))
+        typing.held.is_some() && !(self.before.is_typed_by_earlier_release() && self.was_held(id))
     }
 
     fn was_held(&self, id: i64) -> bool {
         (self.before.files.drop(id)).is_some_and(|(_, drop)| drop.held().is_some())
     }
 
-    fn record_typing(&mut self, TypedDrops { drops, refused }: TypedDrops) -> Option<TableReport> {
+    fn record_typing(
+        &mut self,
+        TypedDrops { drops, refused, .. }: TypedDrops,
+    ) -> Option<TableReport> {
         let reason = format!("{} typed", count(drops.len(), "drop"));
         let mut report = table_report(
             format!("source.{}", self.source.name),

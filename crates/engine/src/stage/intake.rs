@@ -9,6 +9,7 @@ use lakewright_runs::Ingest;
 
 use super::amendment::Amendment;
 use super::discover::{self, Action, Settings, Step};
+use super::gates::Barred;
 use super::load::{Depth, Hash, Load, Loaded, NewDrop, Unreadable};
 use super::record::Recorder;
 use crate::Result;
@@ -31,6 +32,7 @@ pub(super) struct Intake<'a> {
     /// Whether files that are still being written are left for the next run, without a word.
     patient: bool,
     settings: Settings,
+    barred: &'a Barred,
     unreadable: BTreeMap<String, Unreadable>,
     /// The files that were found outside the listing.
     present: HashSet<String>,
@@ -38,7 +40,13 @@ pub(super) struct Intake<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(next: &'a mut Amendment, site: &'a Site, depth: Depth, patient: bool) -> Self {
+    pub fn new(
+        next: &'a mut Amendment,
+        site: &'a Site,
+        depth: Depth,
+        patient: bool,
+        barred: &'a Barred,
+    ) -> Self {
         let mut settings = Settings::of(&next.source);
         if depth == Depth::Headers {
             // Only the rows can show whether this release reads a file differently, and it seldom does.
@@ -50,6 +58,7 @@ impl<'a> Intake<'a> {
             site,
             depth,
             patient,
+            barred,
             unreadable: BTreeMap::new(),
             present: HashSet::new(),
             leaves_a_file: false,
@@ -107,7 +116,7 @@ impl<'a> Intake<'a> {
             file.hash.is_none() && discover::may_be_unchanged(&before.files, file)
         };
         if self.next.known.is_none() && files.iter().any(is_doubtful) {
-            self.next.known = Some(KnownHashes::load(lake, &self.next.base.name).await);
+            self.next.known = Some(KnownHashes::load(lake, &self.next.base.name).await?);
         }
         for file in &mut files {
             file.hash = file.hash.or_else(|| self.next.known.as_ref()?.get(file));
@@ -257,6 +266,9 @@ impl<'a> Intake<'a> {
                     match rows {
                         _ if step.action == Action::Load
                             && recorder.record_if_duplicate(&step, hash) => {}
+                        _ if let Some(cause) = self.barred.get(&(step.file.path.clone(), hash)) => {
+                            recorder.bar(&step, hash, cause.clone())
+                        }
                         Ok(rows) if rows.lacks_header && expects_header => {
                             recorder.reject(&step, hash, LACKS_HEADER.into())
                         }

@@ -1,14 +1,16 @@
 //! Step 3: from landing files to a staging table. All that a run does to one source is one commit, ledger included.
 //!
 //! `discover` decides what to do about each file, `intake` reads those that it names, `record` enters the outcomes in an
-//! [`Amendment`], and `finish` types the new rows and makes the table's next version.
+//! [`Amendment`], and `finish` types the new rows and makes the table's next version, if `gates` lets it.
 
 mod amendment;
 mod discover;
 mod finish;
+mod gates;
 mod history;
 mod intake;
 mod load;
+mod overwritten;
 mod record;
 mod report;
 mod survey;
@@ -26,9 +28,11 @@ use lakewright_runs::{Ingest, RunRequest, TableReport};
 use amendment::Amendment;
 use discover::Settings;
 use finish::Finished;
+use gates::Barred;
 use intake::Intake;
 use load::Depth;
 pub(crate) use load::{Hash, Load};
+pub(crate) use overwritten::overwrite_of;
 pub(crate) use typing::Type;
 
 use crate::Result;
@@ -70,19 +74,34 @@ impl Staging<'_> {
         named: &HashSet<String>,
         site: &Site,
     ) -> Result<Staged, Halt> {
-        let amend = self.amend(source, table.clone(), site, Depth::Rows);
-        let mut next = site.control.unless_cancelled(amend).await?;
-        let Finished {
-            version,
-            tables,
-            holds_a_file,
-        } = site
-            .control
-            .unless_cancelled(next.finish(site, named, self.readers))
-            .await?;
-        if let Some(version) = version {
-            table = version.publish(&site.draft, &table).await?;
-        }
+        let may_undo = self
+            .ingest_of(source)
+            .is_some_and(|ingest| ingest.full_refresh);
+        table = overwritten::with_own_rows(table, site, may_undo).await?;
+        // Only typing shows that a file must stay out. That is rare, so the work is then simply done again.
+        let mut all_barred = Barred::new();
+        let (next, tables, holds_a_file) = loop {
+            let amend = self.amend(source, table.clone(), site, Depth::Rows, &all_barred);
+            let mut next = site.control.unless_cancelled(amend).await?;
+            let finish = next.finish(site, named, self.readers);
+            let Finished {
+                version,
+                tables,
+                holds_a_file,
+                barred,
+            } = site.control.unless_cancelled(finish).await?;
+            if barred.is_empty() {
+                if let Some(version) = version {
+                    table = version.publish(&site.draft, &table).await?;
+                }
+                break (next, tables, holds_a_file);
+            }
+            all_barred.extend(barred);
+            site.draft.discard().await;
+        };
+        next.drifts
+            .values()
+            .for_each(|drift| site.control.notice(drift.clone()));
         site.control.report_drops(&source.name, next.reports());
         if let Some(known) = &next.known {
             let is_unseen = |path: &str| !self.listing.is_whole && self.listing.get(path).is_none();
@@ -139,7 +158,15 @@ impl Staging<'_> {
         table: Arc<Snapshot>,
         site: &Site,
     ) -> Result<Amendment> {
-        self.amend(source, table, site, Depth::Headers).await
+        self.amend(source, table, site, Depth::Headers, &Barred::new())
+            .await
+    }
+
+    fn ingest_of(&self, source: &Source) -> Option<&Ingest> {
+        let RunRequest::Ingest(ingest) = self.request else {
+            return None;
+        };
+        (ingest.sources.is_empty() || ingest.sources.contains(&source.name)).then_some(ingest)
     }
 
     async fn amend(
@@ -148,13 +175,11 @@ impl Staging<'_> {
         table: Arc<Snapshot>,
         site: &Site,
         depth: Depth,
+        barred: &Barred,
     ) -> Result<Amendment> {
         let mut next = Amendment::new(source, table)?;
         let ingest = match self.request {
-            RunRequest::Ingest(ingest) => {
-                let is_asked = ingest.sources.is_empty() || ingest.sources.contains(&source.name);
-                is_asked.then(|| ingest.clone())
-            }
+            RunRequest::Ingest(_) => self.ingest_of(source).cloned(),
             RunRequest::Retract { path } => {
                 next.retract(site, path).await?;
                 None
@@ -173,7 +198,7 @@ impl Staging<'_> {
             RunRequest::Restore { .. } => None,
         };
         if let Some(ingest) = ingest {
-            let intake = Intake::new(&mut next, site, depth, self.patient);
+            let intake = Intake::new(&mut next, site, depth, self.patient, barred);
             intake.ingest(self.listing, &ingest).await?;
         }
         Ok(next)

@@ -66,6 +66,10 @@ impl<'a> Recorder<'a> {
             Action::Reread(_) => Some("read again, because the source's settings changed"),
             _ => None,
         };
+        let header = self.next.ledger.header_index(rows.columns);
+        if step.action == Action::Load {
+            self.next.note_drift(path, header);
+        }
         self.unload(step);
         let is_gone = |drop: &StagedDrop| self.next.gone.contains(&drop.id);
         let was_live = self.next.before.files.newest_of(path).is_some_and(is_gone);
@@ -75,7 +79,7 @@ impl<'a> Recorder<'a> {
             replaced: was_live,
             rows: staged,
             malformed,
-            header: self.next.ledger.header_index(rows.columns),
+            header,
             detected: rows.detected.into(),
             read_with: self.settings.reading,
             staged_by: REVISION,
@@ -115,7 +119,21 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn reject(&mut self, step: &Step, hash: Fingerprint, cause: String) {
-        let (path, settings) = (&step.file.path, self.settings.acceptance);
+        self.reject_under(self.settings.acceptance, step, hash, cause);
+    }
+
+    pub fn bar(&mut self, step: &Step, hash: Fingerprint, cause: String) {
+        self.reject_under(self.settings.gates, step, hash, cause);
+    }
+
+    fn reject_under(
+        &mut self,
+        settings: Fingerprint,
+        step: &Step,
+        hash: Fingerprint,
+        cause: String,
+    ) {
+        let path = &step.file.path;
         let status = Status::Rejected {
             cause,
             settings,

@@ -8,7 +8,7 @@ use lakewright_runs::{DropOutcome, DropReport, Strategy, TableReport};
 use lakewright_sql::wording::count;
 
 use super::amendment::Amendment;
-use crate::tables::ledger::{StagedDrop, Status};
+use crate::tables::ledger::{Ledger, StagedDrop, Status};
 use crate::tables::staging;
 use crate::work::{NO_FILE_CHANGED, table_report};
 
@@ -17,12 +17,6 @@ pub(super) const RETYPED_BY_UPGRADE: &str =
     "this release reads some values differently, so its rows were typed again";
 
 impl Amendment {
-    /// Whether it has rows that an earlier release typed.
-    pub fn is_upgraded(&self) -> bool {
-        self.before.typed_by < lakewright_values::REVISION
-            && self.before.files.live().next().is_some()
-    }
-
     /// The staging table's entry in a run or a plan, as far as it is known before typing.
     pub fn table_report(&self, retyped: bool, named: &HashSet<String>) -> TableReport {
         let reports = self.reports();
@@ -37,7 +31,9 @@ impl Amendment {
         let (strategy, reason) = match () {
             () if !files.is_empty() => (Strategy::PerDrop, files.join(", ")),
             () if self.base.version().is_none() => (Strategy::Full, "the table is new".into()),
-            () if retyped && self.is_upgraded() => (Strategy::Full, RETYPED_BY_UPGRADE.into()),
+            () if retyped && self.before.is_typed_by_earlier_release() => {
+                (Strategy::Full, RETYPED_BY_UPGRADE.into())
+            }
             () if retyped => (
                 Strategy::Full,
                 "the source's types changed, so its rows were checked again".into(),
@@ -58,6 +54,54 @@ impl Amendment {
             rows_written,
             rows_quarantined,
             ..report
+        }
+    }
+
+    /// Compares a file's columns with those of the version that it replaces, or else of the file before it.
+    pub(super) fn note_drift(&mut self, path: &str, header: usize) {
+        const MOST: usize = 20;
+        let Ledger { files, headers, .. } = &self.ledger;
+        let own = files
+            .newest_of(path)
+            .map(|drop| ("its earlier version", drop));
+        let Some((other, drop)) = own.or_else(|| files.live().next_back()) else {
+            return;
+        };
+        if drop.header == header || self.drifts.len() >= MOST {
+            return;
+        }
+        let declared = |name: &String| {
+            self.source
+                .columns
+                .iter()
+                .position(|column| column.names().any(|own| own == name))
+        };
+        let only_in = |verb, these: usize, those: usize| {
+            let is_shared = |name: &&String| {
+                let is_same = |other: &String| {
+                    other == *name || declared(name).is_some_and(|at| declared(other) == Some(at))
+                };
+                headers[those].iter().any(is_same)
+            };
+            let own = Vec::from_iter(
+                headers[these]
+                    .iter()
+                    .filter(|name| !is_shared(name))
+                    .map(|name| format!("`{name}`")),
+            );
+            (!own.is_empty()).then(|| format!("{verb} {}", own.join(", ")))
+        };
+        let changes = [
+            only_in("has", header, drop.header),
+            only_in("lacks", drop.header, header),
+        ];
+        let changes = Vec::from_iter(changes.into_iter().flatten());
+        if !changes.is_empty() {
+            let notice = format!(
+                "{path} {}, unlike {other}. A column is null in the rows of files without it",
+                changes.join(" and ")
+            );
+            self.drifts.entry([drop.header, header]).or_insert(notice);
         }
     }
 

@@ -5,9 +5,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, StringArray, UInt32Array};
+use arrow::array::{AsArray, RecordBatch, StringArray, UInt32Array};
 use arrow::compute::take_record_batch;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Int64Type, SchemaRef};
 use futures::TryStreamExt;
 use lakewright_decode::Detected;
 use lakewright_lake::{
@@ -29,6 +29,8 @@ use crate::work::{Site, Task, Work, cores};
 pub(crate) struct TypedDrops {
     pub drops: BTreeMap<i64, Typing>,
     pub refused: Vec<DataFile>,
+    /// For each drop with refused rows, the line of one and what is wrong with it.
+    pub first_faults: BTreeMap<i64, String>,
 }
 
 /// A drop that is yet to be typed.
@@ -59,6 +61,7 @@ pub(super) async fn type_drops(
     for group in site.each(Type(Arc::new(view)), groups, cores()).await? {
         typed.drops.extend(group.drops);
         typed.refused.extend(group.refused);
+        typed.first_faults.extend(group.first_faults);
     }
     Ok(typed)
 }
@@ -166,6 +169,10 @@ async fn type_group(draft: Draft, view: Arc<View>, group: Group) -> Result<Typed
             if let Some(typing) = typed.drops.get_mut(&id).filter(|_| suspects.contains(&id))
                 && let Some(refusals) = refuse(&view, &rows, typing)?
             {
+                typed.first_faults.entry(id).or_insert_with(|| {
+                    let line = refusals.line.as_primitive::<Int64Type>().value(0);
+                    format!("line {line}: {}", refusals.message.value(0))
+                });
                 refused.write(&refusals.into_batch(&view.name)?).await?;
             }
         }

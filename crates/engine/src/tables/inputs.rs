@@ -31,10 +31,12 @@ impl Inputs {
         table: &Snapshot,
         occasion: Occasion,
     ) -> Result<Decision> {
+        table.check_is_ours()?;
         let stored = table.paged_state()?.map(|state| Stored {
             state,
             schema: table.schema.clone(),
             rows: table.rows(),
+            is_overwritten: table.overwrite.is_some(),
         });
         let input = |name: &str| self.get(name).map(Input::described);
         Ok(lakewright_models::decide(model, stored, input, occasion))

@@ -38,7 +38,7 @@ pub(crate) fn files_of(table: &Snapshot) -> Result<Vec<DataFile>> {
             Ledger::of(table).map(|ledger| [&ledger.malformed[..], &ledger.invalid].concat())?
         }
         Layer::Common | Layer::Business => table
-            .paged_state::<ModelState>()?
+            .unpaged_state::<ModelState>()?
             .map(|state| state.refused.clone())
             .unwrap_or_default(),
         Layer::System => Vec::new(),

@@ -16,7 +16,7 @@ impl Readers {
         let mut readers = Self::default();
         let states = models
             .into_iter()
-            .map(|table| table.paged_state::<ModelState>());
+            .map(|table| table.unpaged_state::<ModelState>());
         for state in states.flatten().flatten() {
             for (input, edition) in state.editions_read() {
                 readers.0.entry(input.clone()).or_default().insert(edition);

@@ -33,7 +33,7 @@ impl Compaction<'_> {
         let (table, draft) = (self.table.clone(), self.site.draft.clone());
         let (name, to) = (table.name.to_string(), Destination::table(&table));
         match table.name.layer {
-            _ if !table.has_columns() => {}
+            _ if !table.has_columns() || !table.is_undisturbed() => {}
             Layer::Staging => {
                 let mut ledger = Arc::unwrap_or_clone(Ledger::of(&table)?);
                 if table.is_of_earlier_format() {

@@ -123,7 +123,8 @@ async fn pass(
     compacted: &mut BTreeMap<TableName, u64>,
 ) -> Result<Maintenance, Halt> {
     let mut pinned = Pinned::take(project, &sites.lake).await?;
-    let ours = tables::names(project);
+    let mut ours = tables::names(project);
+    ours.retain(|name| pinned.table(name).is_undisturbed());
     let control = &RunControl::new(Uuid::nil(), Trigger::Cli);
     sites.open(project, control)?.check_cluster().await?;
     let upkeep = Upkeep {
@@ -131,23 +132,38 @@ async fn pass(
         sites,
         control,
     };
+    let cutoff = || {
+        Utc::now()
+            .checked_sub_signed(retention)
+            .unwrap_or(DateTime::<Utc>::MIN_UTC)
+    };
+
+    // First what writes nothing, so that a full disk has room for the rest.
+    let mut swept = sites.lake.vacuum(&ours, cutoff()).await?;
     if pinned.tables().any(|table| table.version().is_some()) {
         upkeep
             .compact_all(&mut pinned, Merging::ALL, compacted)
             .await?;
     }
-
-    let cutoff = Utc::now()
-        .checked_sub_signed(retention)
-        .unwrap_or(DateTime::<Utc>::MIN_UTC);
-    let swept = sites.lake.vacuum(&ours, cutoff).await?;
+    if pinned
+        .tables()
+        .any(|table| table.version() != pinned.as_found(&table.name).version())
+    {
+        for (sum, more) in swept
+            .iter_mut()
+            .zip(sites.lake.vacuum(&ours, cutoff()).await?)
+        {
+            sum.files += more.files;
+            sum.bytes += more.bytes;
+        }
+    }
     for table in ours
         .iter()
         .map(|name| pinned.table(name))
         .filter(|table| table.has_columns())
     {
         sites.lake.checkpoint(&table.name).await?;
-        sites.lake.expire_log(&table, cutoff).await?;
+        sites.lake.expire_log(&table, cutoff()).await?;
     }
     let tables = swept.into_iter().map(|swept| MaintainedTable {
         name: swept.table.to_string(),

@@ -21,6 +21,8 @@ pub struct RunControl {
 pub(crate) struct Status {
     pub progress: Progress,
     pub report: Report,
+    pub met_an_outage: bool,
+    pub sources_with_rejections: Option<Vec<String>>,
 }
 
 impl RunControl {
@@ -45,6 +47,16 @@ impl RunControl {
     /// What the run has committed so far.
     pub fn report(&self) -> Report {
         self.status().report.clone()
+    }
+
+    /// Whether the run failed because a store did, so that the same request may work later.
+    pub fn met_an_outage(&self) -> bool {
+        self.status().met_an_outage
+    }
+
+    /// Those that have a rejected file which, for all the run has seen, is still in the landing zone. None if it read no ledger.
+    pub fn sources_with_rejections(&self) -> Option<Vec<String>> {
+        self.status().sources_with_rejections.clone()
     }
 
     pub(crate) fn status(&self) -> MutexGuard<'_, Status> {

@@ -1,5 +1,5 @@
 //! Small JSON files at the lake's root that only save time. Each holds facts that cannot go stale, so the last writer
-//! may win, and one that is missing or unreadable is as good as none.
+//! may win, and one that is missing or garbled is as good as none.
 
 use lakewright_lake::Store;
 use object_store::ObjectStoreExt;
@@ -9,9 +9,13 @@ use serde::de::DeserializeOwned;
 
 use crate::Result;
 
-pub(crate) async fn read<T: DeserializeOwned>(lake: &Store, path: &Path) -> Option<T> {
-    let bytes = lake.objects().get(path).await.ok()?.bytes().await.ok()?;
-    serde_json::from_slice(&bytes).ok()
+/// A fault of the store is an error, or the caller would write over what the note has.
+pub(crate) async fn read<T: DeserializeOwned>(lake: &Store, path: &Path) -> Result<Option<T>> {
+    match async { lake.objects().get(path).await?.bytes().await }.await {
+        Ok(bytes) => Ok(serde_json::from_slice(&bytes).ok()),
+        Err(object_store::Error::NotFound { .. }) => Ok(None),
+        Err(error) => Err(lake.fault(error).into()),
+    }
 }
 
 pub(crate) async fn write(lake: &Store, path: &Path, note: &impl Serialize) -> Result<()> {

@@ -1,10 +1,13 @@
 //! Builds up a run's report, over as many passes as the run takes.
 
+use lakewright_lake::Snapshot;
 use lakewright_runs::{
     DropOutcome, DropReport, Progress, Report, Strategy, TableReport, TableStatus,
 };
 
 use super::control::RunControl;
+use crate::Error;
+use crate::error::Halt;
 
 /// The reason for leaving a staging table unchanged.
 pub(crate) const NO_FILE_CHANGED: &str = "no file changed";
@@ -83,6 +86,31 @@ impl RunControl {
             }
             Some(earlier) => *earlier = table,
             None => tables.push(table),
+        }
+    }
+
+    /// Enters a failure that is the table's own in the report, so that the run can go on. None then.
+    pub(crate) fn confine<T>(
+        &self,
+        table: &Snapshot,
+        strategy: Strategy,
+        outcome: Result<T, Halt>,
+    ) -> Result<Option<T>, Halt> {
+        match outcome {
+            Err(Halt::Error(error)) if !matches!(error, Error::Storage(_) | Error::Cancelled) => {
+                self.report_table(TableReport {
+                    status: TableStatus::Failed,
+                    version: table.version(),
+                    error: Some(error.to_string()),
+                    ..table_report(
+                        table.name.to_string(),
+                        strategy,
+                        "it keeps its last good version".into(),
+                    )
+                });
+                Ok(None)
+            }
+            other => other.map(Some),
         }
     }
 

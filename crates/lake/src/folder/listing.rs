@@ -12,6 +12,7 @@ use crate::ARCHIVE;
 pub(super) fn list(folder: &std::path::Path, prefix: &Path) -> io::Result<Vec<ObjectMeta>> {
     let mut files = Vec::new();
     walk(folder, prefix, &mut files)?;
+    files.shrink_to_fit();
     files.sort_unstable_by(|a, b| a.location.cmp(&b.location));
     Ok(files)
 }

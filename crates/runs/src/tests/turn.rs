@@ -8,6 +8,9 @@ on_both_databases! {
     a_run_that_keeps_crashing_is_given_up,
     cancelling_reaches_the_holder_and_is_final,
     idle_scheduled_runs_are_never_seen,
+    an_outage_leaves_one_repeat_which_undoes_no_later_correction,
+    a_digest_counts_the_files_that_it_leaves_out,
+    only_one_instance_gets_an_alarm_as_news,
 }
 
 async fn a_run_reads_back_as_it_was_recorded(database: &Database) {
@@ -162,4 +165,83 @@ async fn idle_scheduled_runs_are_never_seen(database: &Database) {
     let failed = tick().await;
     complete_next(&turn, RunStatus::Failed).await;
     assert_eq!(listed(&store, ALL).await, [failed, joined, busy]);
+}
+
+async fn an_outage_leaves_one_repeat_which_undoes_no_later_correction(database: &Database) {
+    let store = database.open().await;
+    let turn = store.take_turn().await.unwrap();
+    let fail_next = async || {
+        let run = complete_next(&turn, RunStatus::Failed).await.unwrap();
+        turn.repeat_later(run.id).await.unwrap()
+    };
+    for attempt in 1..=5 {
+        store
+            .enqueue(everything(), Trigger::Cron, None)
+            .await
+            .unwrap();
+        assert_eq!(fail_next().await, attempt);
+        assert_eq!(store.unfinished().await.unwrap().len(), 1);
+    }
+    for _ in 0..5 {
+        ask(&store, retract()).await;
+        fail_next().await;
+    }
+    let waiting = store.unfinished().await.unwrap();
+    assert!(waiting.iter().all(|run| !run.due));
+    ask(&store, restore()).await;
+    assert_eq!(
+        complete_next(&turn, RunStatus::Succeeded)
+            .await
+            .unwrap()
+            .request,
+        restore()
+    );
+    assert_eq!(store.unfinished().await.unwrap(), waiting[..1]);
+}
+
+async fn a_digest_counts_the_files_that_it_leaves_out(database: &Database) {
+    let store = database.open().await;
+    let turn = store.take_turn().await.unwrap();
+    let mut report = one_file_loaded();
+    report.drops = vec![report.drops[0].clone(); 500];
+    report.drops[499].outcome = DropOutcome::Rejected;
+    let run = turn.start(everything(), Trigger::Cli).await.unwrap();
+    turn.finish(run.id, RunStatus::Partial, &report)
+        .await
+        .unwrap();
+
+    assert_eq!(store.list(&ALL).await.unwrap().runs[0].report, report);
+    let digest = store
+        .list_digests(&ALL)
+        .await
+        .unwrap()
+        .runs
+        .remove(0)
+        .report;
+    assert_eq!(
+        (digest.drops.len(), digest.drops.last()),
+        (101, report.drops.last())
+    );
+    assert_eq!(digest.files(DropOutcome::Loaded), 499);
+}
+
+async fn only_one_instance_gets_an_alarm_as_news(database: &Database) {
+    let stores = [database.open().await, database.open().await];
+    let found = [Alarm::new(AlarmKind::SourceStale, "t", "late\0")];
+    for (found, expected) in [(&found[..], (1, 0)), (&found[..], (0, 0)), (&[], (0, 1))] {
+        let news = join_all(
+            stores
+                .iter()
+                .map(|store| store.revise_alarms(found, |_| true)),
+        )
+        .await;
+        let count = |(raised, cleared), news: News| {
+            (raised + news.raised.len(), cleared + news.cleared.len())
+        };
+        assert_eq!(
+            news.into_iter().map(Result::unwrap).fold((0, 0), count),
+            expected
+        );
+        assert_eq!(stores[0].alarms().await.unwrap(), found);
+    }
 }

@@ -15,8 +15,9 @@ pub struct Context {
 }
 
 impl Context {
+    /// A mistake in a model stops only the commands that compile it.
     pub fn engine(&self, vars: &[(String, String)]) -> anyhow::Result<Engine> {
-        Ok(crate::runner::open_engine(Project::load(
+        Ok(crate::runner::open_engine(Project::load_leniently(
             &self.project,
             vars,
         )?)?)

@@ -16,7 +16,7 @@ pub fn report_failure(failure: anyhow::Error) -> ExitCode {
         || failure.is::<lakewright_project::Error>()
         || matches!(
             failure.downcast_ref(),
-            Some(lakewright_runs::Error::InvalidUrl)
+            Some(lakewright_runs::Error::InvalidUrl | lakewright_runs::Error::InvalidLease)
         )
         || failure.downcast_ref().is_some_and(is_callers_fault);
     ExitCode::from(if wrong_call { 2 } else { 1 })

@@ -45,7 +45,7 @@ pub async fn list(context: &Context, status: Option<RunStatus>, limit: u32) -> a
 }
 
 async fn open(context: &Context) -> anyhow::Result<Option<RunStore>> {
-    let project = Project::load(&context.project, &[])?;
+    let project = Project::load_leniently(&context.project, &[])?;
     Ok(RunStore::open_existing(&project.database).await?)
 }
 

@@ -45,6 +45,14 @@ fn plan_text(plan: &Plan) -> String {
             table.reason.clone(),
         ]);
     }
+    let mut schedules = Table::new(&["SETTING", "IS", "NEXT TIMES"]);
+    for schedule in &plan.schedules {
+        schedules.row([
+            schedule.setting.clone(),
+            schedule.expression.clone(),
+            schedule.next.join(", "),
+        ]);
+    }
     let refreshed = plan
         .tables
         .iter()
@@ -58,6 +66,7 @@ fn plan_text(plan: &Plan) -> String {
     sections([
         files.text(),
         tables.text(),
+        schedules.text(),
         remarks.join("\n"),
         notices,
         verdict,

@@ -7,7 +7,7 @@ use anyhow::Context as _;
 use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressStyle};
 use lakewright_engine::Engine;
-use lakewright_runs::{Progress, Run, RunRequest, RunStatus, RunStore, Trigger, Turn};
+use lakewright_runs::{AlarmKind, Progress, Run, RunRequest, RunStatus, RunStore, Trigger, Turn};
 use tokio_util::sync::CancellationToken;
 
 use super::context::Context;
@@ -15,7 +15,8 @@ use super::exit::{exit_code, is_callers_fault};
 use super::summary;
 use super::terminal::{self, Table, number};
 use crate::process::signals;
-use crate::runner::{Runner, webhook};
+use crate::runner::webhook::{self, Occasion};
+use crate::runner::{Ended, Runner};
 use crate::service::schedule::expire_history;
 
 pub async fn run(
@@ -53,30 +54,41 @@ pub async fn run_here(
     };
 
     let webhook = engine.project().webhook.clone();
+    let occasion = Occasion {
+        is_routine: false,
+        is_unattended: engine.project().schedule.is_some(),
+    };
     let store = RunStore::open(&engine.project().database).await?;
     let turn = unless_stopped(stop, take_turn(&store)).await??;
-    let cut_off = turn.recover().await?;
+    let cut_off = turn.recover().await?.map(Ended::cut_off);
     let run = turn.start(request, Trigger::Cli).await?;
     let bar = progress_bar()?;
     let engine = move || checked.map(|()| engine);
-    let run = runner
+    let ended = runner
         .carry_out(&turn, run, engine, |progress| show(&bar, progress))
         .await;
     bar.finish_and_clear();
     drop(turn);
     store.close().await;
 
-    context.print(&run, summary::run)?;
-    for ended in cut_off.iter().chain([&run]) {
-        webhook::notify(webhook.as_deref(), ended).await;
+    context.print(&ended.run, summary::run)?;
+    for ended in cut_off.iter().chain([&ended]) {
+        webhook::send(webhook.as_deref(), webhook::about_run(ended, occasion)).await;
     }
-    Ok(run)
+    Ok(ended.run)
 }
 
 pub async fn maintain(context: &Context, retention: Option<Duration>) -> anyhow::Result<()> {
     let engine = context.engine(&[])?;
     // Where there is no run database, there is no run of it to wait for.
-    let store = RunStore::open_existing(&engine.project().database).await?;
+    let store = match RunStore::open_existing(&engine.project().database).await {
+        // As on a full disk, which this may be the way out of. Beside a run it is safe, if wasteful.
+        Err(error @ lakewright_runs::Error::Open { .. }) => {
+            terminal::note(&format!("Going on without the run database: {error}"));
+            None
+        }
+        store => store?,
+    };
     let turn = match &store {
         Some(store) => Some(take_turn(store).await?),
         None => None,
@@ -84,6 +96,9 @@ pub async fn maintain(context: &Context, retention: Option<Duration>) -> anyhow:
     let maintenance = engine.maintain(retention).await?;
     drop(turn);
     if let Some(store) = store {
+        store
+            .revise_alarms(&[], |alarm| alarm.kind == AlarmKind::MaintenanceFailed)
+            .await?;
         expire_history(&store, engine.project()).await?;
         store.close().await;
     }
@@ -106,7 +121,14 @@ async fn take_turn(store: &RunStore) -> Result<Turn, lakewright_runs::Error> {
     if let Some(turn) = store.try_turn().await? {
         return Ok(turn);
     }
-    terminal::note("Waiting for another process to finish its run...");
+    let holder = store
+        .turn_holder()
+        .await?
+        .map(|holder| format!(" ({})", terminal::line(&holder)));
+    terminal::note(&format!(
+        "Waiting for another process to finish its run{}...",
+        holder.unwrap_or_default()
+    ));
     store.take_turn().await
 }
 

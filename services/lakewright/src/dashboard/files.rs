@@ -44,7 +44,7 @@ struct FilesPage {
 }
 
 impl FilesPage {
-    fn new(ledgers: &Ledgers, filter: Filter, can_write: bool) -> Self {
+    fn new<'a>(ledgers: &'a Ledgers, filter: Filter, can_write: bool) -> Self {
         let wanted = filter.q.trim().to_lowercase();
         let has_wanted = |text: &str| wanted.is_empty() || text.to_lowercase().contains(&wanted);
         let files = (ledgers.items())
@@ -56,20 +56,31 @@ impl FilesPage {
             .collect();
 
         let state_of = |file: &LedgerItem| state(file.is_held(), file.outcome());
-        let states = Vec::from_iter(files.iter().map(state_of));
-        let count = |state| states.iter().filter(|own| **own == state).count();
-        let mut counts = STATES.map(|state| (state, count(state))).to_vec();
+        let mut counts = STATES.map(|state| (state, 0)).to_vec();
+        for own in files.iter().map(state_of) {
+            counts
+                .iter_mut()
+                .filter(|(state, _)| *state == own)
+                .for_each(|(_, count)| *count += 1);
+        }
         counts.retain(|(state, count)| *count > 0 || *state == filter.state);
 
         files.retain(|file| filter.state.is_empty() || state_of(file) == filter.state);
-        files.sort_by_key(|file| Reverse((file.recorded_at(), file.path)));
         let kept = [
             ("q", filter.q.as_str()),
             ("source", &filter.source),
             ("state", &filter.state),
         ];
         let paging = Paging::new(filter.page, files.len(), "/ui/files", &kept);
-        let shown = files.iter().skip(paging.offset).take(PAGE_SIZE);
+        // Only as far as this page needs them in order.
+        let newest_first = |file: &LedgerItem<'a>| Reverse((file.recorded_at(), file.order()));
+        let end = paging.offset + PAGE_SIZE;
+        if end < files.len() {
+            files.select_nth_unstable_by_key(end, newest_first);
+            files.truncate(end);
+        }
+        files.sort_by_key(newest_first);
+        let shown = files.iter().skip(paging.offset);
         Self {
             files: shown.map(LedgerItem::row).collect(),
             filter,

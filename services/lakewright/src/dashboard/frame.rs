@@ -89,7 +89,9 @@ impl IntoResponse for Trouble {
 #[template(path = "activity.html")]
 struct Activity {
     running: Option<Run>,
-    /// Changes whenever a run is queued, starts or ends. The script then fetches the page again.
+    /// Who has the turn.
+    holder: Option<String>,
+    /// Changes whenever an alarm is raised or cleared, or a run is queued, starts or ends. The script then fetches the page again.
     stamp: String,
 }
 
@@ -103,7 +105,7 @@ impl Activity {
             };
             state
                 .store
-                .list(&filter)
+                .list_digests(&filter)
                 .await
                 .map(|mut page| page.runs.pop())
         };
@@ -111,8 +113,14 @@ impl Activity {
         let runs = latest.iter().chain(&running);
         let stamp = runs
             .map(|run| format!("{}:{} ", run.id, run.status))
+            .chain([state.standing_alarms().await.len().to_string()])
             .collect();
-        Ok(Self { running, stamp })
+        let holder = state.store.turn_holder().await?;
+        Ok(Self {
+            running,
+            holder,
+            stamp,
+        })
     }
 }
 

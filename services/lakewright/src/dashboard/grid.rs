@@ -11,6 +11,8 @@ use lakewright_engine::{Error, Rows};
 use super::wording::shortened;
 
 const CELL_CHARACTERS: usize = 200;
+/// A page shows fewer rows where they are so long.
+const HEAD_BYTES: usize = 32 << 20;
 
 /// The first rows of a result, by column.
 pub struct Head {
@@ -21,7 +23,14 @@ pub struct Head {
 impl Head {
     pub async fn of(mut rows: Rows, limit: usize) -> Result<Self, Error> {
         let (mut batches, mut wanted, mut has_more) = (Vec::new(), limit, false);
+        let mut bytes = 0;
         while !has_more && let Some(batch) = rows.next().await? {
+            if bytes > HEAD_BYTES {
+                wanted = 0;
+            }
+            for column in batch.columns() {
+                bytes += column.to_data().get_slice_memory_size().map_err(failed)?;
+            }
             has_more = batch.num_rows() > wanted;
             let taken = batch.num_rows().min(wanted);
             batches.push(batch.slice(0, taken));

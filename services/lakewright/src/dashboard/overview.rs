@@ -8,7 +8,7 @@ use axum::extract::State;
 use chrono::{DateTime, Utc};
 use lakewright_engine::{LedgerItem, Ledgers, TableInfo};
 use lakewright_project::Project;
-use lakewright_runs::{DropOutcome, Run, RunFilter, TableStatus};
+use lakewright_runs::{Alarm, AlarmKind, DropOutcome, Run, RunFilter, TableStatus};
 
 use super::files::FileView;
 use super::frame::{Page, Trouble};
@@ -33,6 +33,7 @@ struct Overview {
     files: Ledgers,
     last_run: Option<Run>,
     next_run: Option<DateTime<Utc>>,
+    alarms: Vec<Alarm>,
     can_write: bool,
 }
 
@@ -48,21 +49,31 @@ pub async fn page(
     Extension(access): Extension<Access>,
 ) -> Result<Page, Trouble> {
     let project = state.engine().await.project().clone();
-    let (tables, files) = state
-        .read(async |engine| tokio::try_join!(engine.tables(), engine.ledgers()))
-        .await?;
-    let recent = state
-        .store
-        .list(&RunFilter {
-            status: None,
-            cursor: None,
-            limit: 10,
+    let (tables, files, stale) = state
+        .read(async |engine| {
+            tokio::try_join!(engine.tables(), engine.ledgers(), engine.stale_sources())
         })
         .await?;
+    let filter = RunFilter {
+        status: None,
+        cursor: None,
+        limit: 10,
+    };
+    // The page has most to say when the database is down.
+    let recent = state.store.list_digests(&filter).await.unwrap_or_default();
+    // The lake knows these two kinds better: to the second, and file by file.
+    let mut alarms = state.standing_alarms().await;
+    alarms.retain(|alarm| !matches!(alarm.kind, AlarmKind::SourceStale | AlarmKind::FileRejected));
+    alarms.extend(
+        stale
+            .iter()
+            .map(|(source, why)| Alarm::new(AlarmKind::SourceStale, source, why)),
+    );
     let overview = Overview {
         project_error: state.project_error().await,
         tables: untangled(tables),
         files,
+        alarms,
         last_run: recent.runs.into_iter().find(|run| !run.is_active()),
         next_run: project
             .schedule
@@ -171,82 +182,47 @@ impl Overview {
 
     /// The gravest first.
     fn concerns(&self) -> Vec<Concern> {
-        let mut concerns = Vec::new();
-        let mut raise = |state, subject: &str, link: String, detail: &str| {
-            concerns.push(Concern {
-                state,
-                subject: subject.to_owned(),
-                link,
-                detail: detail.to_owned(),
-            });
-        };
-        if let Some(run) = &self.last_run {
-            let link = || format!("/ui/runs/{}", run.id);
-            if let Some(error) = &run.report.error {
-                raise(run.status.as_str(), "The last run", link(), error);
-            }
-            for table in run
-                .report
-                .tables
-                .iter()
-                .filter(|table| table.status == TableStatus::Failed)
-            {
-                raise(
-                    "failed",
-                    &table.name,
-                    link(),
-                    table.error.as_deref().unwrap_or_default(),
-                );
-            }
-            for drop in run
-                .report
-                .drops
-                .iter()
-                .filter(|drop| drop.outcome == DropOutcome::Failed)
-            {
-                raise(
-                    "failed",
-                    &drop.path,
-                    link(),
-                    drop.message.as_deref().unwrap_or_default(),
-                );
-            }
-        }
-        for table in self
-            .layer("staging")
-            .into_iter()
-            .filter(|table| table.stale)
-        {
-            let detail = match table.last_drop_at {
-                Some(time) => format!("Its last file came {}.", time.readable()),
-                None => "No file has come yet.".into(),
-            };
-            raise(
-                "stale",
-                &table.name,
-                format!("/ui/tables/{}", table.name),
-                &detail,
-            );
-        }
         let is_stopped =
             |file: &LedgerItem| file.is_held() || file.outcome() == DropOutcome::Rejected;
         let mut stopped: Vec<_> = self.files.items().filter(is_stopped).collect();
         stopped.sort_by_key(LedgerItem::order);
-        for file in stopped.iter().rev().map(LedgerItem::row) {
-            let link = link("/ui/files", &[("q", &file.path)]);
-            raise(
-                file.state(),
-                &file.path,
-                link,
-                file.why().unwrap_or_default(),
-            );
-        }
-        if let Some(run) = &self.last_run {
-            for path in &run.report.unmatched {
-                let detail = "No source in lakewright.toml takes this file.";
-                raise("unmatched", path, format!("/ui/runs/{}", run.id), detail);
+        let stopped = stopped
+            .iter()
+            .rev()
+            .map(LedgerItem::row)
+            .map(|file| Concern {
+                state: file.state(),
+                link: link("/ui/files", &[("q", &file.path)]),
+                detail: file.why().unwrap_or_default().into(),
+                subject: file.path,
+            });
+        let alarms = self.alarms.iter().map(|alarm| self.concern(alarm));
+        let (strays, others): (Vec<_>, Vec<_>) =
+            alarms.partition(|concern| concern.state == "unmatched");
+        others.into_iter().chain(stopped).chain(strays).collect()
+    }
+
+    fn concern(&self, alarm: &Alarm) -> Concern {
+        let last_run = self.last_run.as_ref();
+        let mut link = last_run.map_or("/ui/runs".into(), |run| format!("/ui/runs/{}", run.id));
+        let (state, subject) = match alarm.kind {
+            AlarmKind::ScheduleStopped => ("failed", "The schedule".into()),
+            AlarmKind::StoreFailed | AlarmKind::RunFailed => ("failed", "The last run".into()),
+            AlarmKind::MaintenanceFailed => ("failed", "Maintenance".into()),
+            AlarmKind::TableFailed | AlarmKind::FileUnreadable | AlarmKind::FileRejected => {
+                ("failed", alarm.subject.clone())
             }
+            AlarmKind::FileUnmatched => ("unmatched", alarm.subject.clone()),
+            AlarmKind::SourceStale => {
+                link = format!("/ui/tables/staging.{}", alarm.subject);
+                ("stale", format!("staging.{}", alarm.subject))
+            }
+        };
+        Concern {
+            state,
+            subject,
+            link,
+            detail: alarm.cause.clone(),
         }
-        concerns
     }
 }

@@ -47,12 +47,7 @@ impl RunView for Run {
             parts.extend((count > 0).then(|| format!("{} {what}", count.counted(noun))));
         };
         for outcome in DropOutcome::ALL {
-            let drops = self
-                .report
-                .drops
-                .iter()
-                .filter(|drop| drop.outcome == *outcome);
-            mention(drops.count(), "file", outcome.as_str());
+            mention(self.report.files(*outcome), "file", outcome.as_str());
         }
         let tables = |status| {
             self.report

@@ -38,7 +38,7 @@ pub async fn list(
 ) -> Result<Page, Trouble> {
     let page = state
         .store
-        .list(&RunFilter {
+        .list_digests(&RunFilter {
             status,
             cursor,
             limit: 25,

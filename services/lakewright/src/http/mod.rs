@@ -47,6 +47,7 @@ pub fn router(state: AppState, pages: Router<AppState>) -> Router {
         .routes(routes!(tables::table_versions))
         .routes(routes!(tables::table_profile))
         .routes(routes!(query::query))
+        .routes(routes!(probes::status))
         .routes(routes!(probes::metrics))
         .routes(routes!(openapi::description))
         .route_layer(Extension(Arc::new(runs::RunPages::default())))

@@ -7,11 +7,13 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::{Extension, Json};
 use lakewright_engine::Error;
-use serde::Serialize;
+use lakewright_runs::Alarm;
+use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::Problem;
+use super::extract::Query;
 use crate::service::{Access, AppState, Standing};
 
 /// Under Prometheus's default scrape time-out, so that a store that hangs is reported as down.
@@ -21,6 +23,30 @@ const PATIENCE: Duration = Duration::from_secs(8);
 pub struct Health {
     /// Always `ok`.
     status: &'static str,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Scope {
+    /// `lake` asks only whether the tables can be read.
+    #[param(inline, nullable = false)]
+    only: Option<Part>,
+}
+
+#[derive(Clone, Copy, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum Part {
+    Lake,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Status {
+    /// The gravest first.
+    alarms: Vec<Alarm>,
+    /// The process that is running or doing maintenance. Null if none is.
+    turn: Option<String>,
+    /// Why the project's files do not load, or a model does not compile.
+    project_error: Option<String>,
 }
 
 /// Say whether the process is alive
@@ -34,20 +60,31 @@ pub async fn health() -> Json<Health> {
 
 /// Say whether the landing zone, the lake and the run database all answer
 #[utoipa::path(
-    get, path = "/readyz", tag = "service", security(()),
+    get, path = "/readyz", tag = "service", params(Scope), security(()),
     responses((status = 200, description = "They do", body = Health)),
 )]
 pub async fn readiness(
     State(state): State<AppState>,
     Extension(access): Extension<Access>,
+    Query(Scope { only }): Query<Scope>,
 ) -> Result<Json<Health>, Problem> {
-    let stores = state.errand(|engine| in_time(async move { engine.check_stores().await }));
+    let stores = state.errand(|engine| {
+        in_time(async move {
+            match only {
+                Some(Part::Lake) => engine.check_lake().await,
+                None => engine.check_stores().await,
+            }
+        })
+    });
     let database = in_time(async {
-        let revision = state.store.revision().await;
-        revision.map_err(|error| Error::Storage(error.to_string()))
+        match only {
+            Some(Part::Lake) => Ok(()),
+            None => (state.store.revision().await.map(drop))
+                .map_err(|error| Error::Storage(error.to_string())),
+        }
     });
     let (part, error) = match tokio::join!(stores, database) {
-        (Ok(()), Ok(_)) => return Ok(health().await),
+        (Ok(()), Ok(())) => return Ok(health().await),
         (Err(error), _) => ("The landing zone or the lake", error),
         (_, Err(error)) => ("The run database", error),
     };
@@ -60,6 +97,24 @@ pub async fn readiness(
     Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail))
 }
 
+/// Show the alarms that stand, and who has the turn to run
+#[utoipa::path(
+    get, path = "/status", tag = "service",
+    responses((status = 200, description = "How things stand", body = Status)),
+)]
+pub async fn status(State(state): State<AppState>) -> Json<Status> {
+    let (alarms, turn, project_error) = tokio::join!(
+        state.standing_alarms(),
+        state.store.turn_holder(),
+        state.project_error()
+    );
+    Json(Status {
+        alarms,
+        turn: turn.ok().flatten(),
+        project_error,
+    })
+}
+
 /// Give metrics in Prometheus's text format
 #[utoipa::path(
     get, path = "/metrics", tag = "service",
@@ -67,13 +122,19 @@ pub async fn readiness(
 )]
 pub async fn metrics(State(state): State<AppState>) -> Result<impl IntoResponse, Problem> {
     let tables = state.errand(|engine| in_time(async move { engine.tables().await }));
-    let (tables, unfinished) = tokio::join!(tables, timeout(PATIENCE, state.store.unfinished()));
+    let (tables, unfinished, alarms, project_error) = tokio::join!(
+        tables,
+        timeout(PATIENCE, state.store.unfinished()),
+        state.standing_alarms(),
+        state.project_error()
+    );
     let standing = Standing {
         tables: tables
             .inspect_err(|error| tracing::warn!(%error, "no table metrics"))
             .ok(),
         unfinished: unfinished.ok().and_then(Result::ok),
-        project_valid: state.project_error().await.is_none(),
+        project_valid: project_error.is_none(),
+        alarms,
     };
     let text = state.metrics.render(&standing).map_err(Problem::internal)?;
     Ok((

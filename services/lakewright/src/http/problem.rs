@@ -93,7 +93,9 @@ impl From<lakewright_runs::Error> for Problem {
         match error {
             QueueFull => Self::new(StatusCode::TOO_MANY_REQUESTS, error),
             KeyReused => Self::new(StatusCode::UNPROCESSABLE_ENTITY, error),
-            InvalidUrl | Open { .. } | Newer { .. } | Unavailable(_) => Self::unavailable(error),
+            InvalidUrl | InvalidLease | TurnLost | Open { .. } | Newer { .. } | Unavailable(_) => {
+                Self::unavailable(error)
+            }
         }
     }
 }

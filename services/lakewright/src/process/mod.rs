@@ -2,6 +2,7 @@
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub mod allocator;
+pub mod budget;
 pub mod logging;
 pub mod signals;
 pub mod workers;

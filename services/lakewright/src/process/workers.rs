@@ -2,6 +2,7 @@
 //! yielding, and would stall requests, signals and timers that shared them.
 
 use std::io;
+use std::time::Duration;
 
 use lakewright_engine::Error;
 use tokio::runtime::{Builder, Runtime};
@@ -26,6 +27,21 @@ impl Workers {
     ) -> JoinHandle<T> {
         let runtime = self.0.as_ref().expect("the runtime is taken only on drop");
         runtime.spawn(work.in_current_span())
+    }
+
+    /// Whether all its threads are at rest, now or within a moment.
+    pub async fn falls_idle(&self) -> bool {
+        let Some(metrics) = self.0.as_ref().map(Runtime::metrics) else {
+            return true;
+        };
+        let is_parked = |thread| metrics.worker_park_unpark_count(thread) % 2 == 1;
+        for _ in 0..20 {
+            if (0..metrics.num_workers()).all(is_parked) {
+                return true;
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        false
     }
 }
 

@@ -1,13 +1,15 @@
 //! Carries out one run and keeps its record current, for a command or for the service.
 
+mod alarms;
 mod engine;
+mod places;
 pub mod webhook;
 
 use std::time::{Duration, Instant};
 
 use chrono::Utc;
 use lakewright_engine::{Engine, Error, RunControl};
-use lakewright_runs::{Progress, Pulse, Report, Run, RunStatus, Turn};
+use lakewright_runs::{Alarm, News, Progress, Pulse, Report, Run, RunStatus, Turn};
 use tokio_util::sync::CancellationToken;
 
 pub use engine::open_engine;
@@ -23,6 +25,29 @@ pub struct Runner {
     pub stop: CancellationToken,
 }
 
+pub struct Ended {
+    pub run: Run,
+    /// What the run's trouble, or the lack of any, did to the standing alarms.
+    pub news: News,
+    /// Whether a store failed it, so that the same request may work later.
+    pub met_an_outage: bool,
+}
+
+impl Ended {
+    /// A run whose process never recorded its end.
+    pub fn cut_off(run: Run) -> Self {
+        Self {
+            run,
+            news: News::default(),
+            met_an_outage: false,
+        }
+    }
+
+    fn troubles(&self) -> Vec<Alarm> {
+        alarms::found(&self.run.report, self.met_an_outage)
+    }
+}
+
 impl Runner {
     pub fn start(stop: CancellationToken) -> std::io::Result<Self> {
         let workers = Workers::start("run", workers::cores())?;
@@ -36,11 +61,23 @@ impl Runner {
         run: Run,
         engine: impl FnOnce() -> Result<Engine, Error> + Send + 'static,
         show: impl Fn(&Progress),
-    ) -> Run {
+    ) -> Ended {
         let control = RunControl::new(run.id, run.trigger);
+        let known = turn.store().places().await.unwrap_or_default();
         let work = self.workers.spawn({
             let (request, control) = (run.request.clone(), control.clone());
-            async move { Ok(engine()?.run(&request, &control).await) }
+            async move {
+                let engine = engine()?;
+                places::check(&engine, &known, &request).await?;
+                let (status, report) = engine.run(&request, &control).await;
+                let found = match status {
+                    RunStatus::Succeeded | RunStatus::Partial => {
+                        places::new_ones(&engine, &known).await
+                    }
+                    _ => Vec::new(),
+                };
+                Ok((status, report, found))
+            }
         });
 
         let mut work = std::pin::pin!(work);
@@ -63,7 +100,8 @@ impl Runner {
             }
         };
 
-        let (status, report) = ended.unwrap_or_else(|failure| {
+        let met_an_outage = control.met_an_outage() || matches!(ended, Err(Error::Storage(_)));
+        let (status, report, found) = ended.unwrap_or_else(|failure| {
             let error = Some(failure.to_string());
             (
                 RunStatus::Failed,
@@ -71,9 +109,29 @@ impl Runner {
                     error,
                     ..control.report()
                 },
+                Vec::new(),
             )
         });
-        record(turn, run, status, report).await
+        if !found.is_empty()
+            && let Err(error) = turn.store().add_places(&found).await
+        {
+            tracing::warn!(%error, "cannot note where the landing zone and the lake are");
+        }
+        // Before the run shows as ended, so that whoever waits for it finds its alarms.
+        let verdict = alarms::Verdict {
+            request: &run.request,
+            status,
+            report: &report,
+            control: &control,
+            met_an_outage,
+        };
+        let news = verdict.enter(turn.store()).await;
+        let run = record(turn, run, status, report).await;
+        Ended {
+            run,
+            news,
+            met_an_outage,
+        }
     }
 }
 

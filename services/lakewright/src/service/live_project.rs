@@ -2,10 +2,16 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use lakewright_engine::{Engine, Error};
 use lakewright_project::{PROJECT_FILE, Project};
+
+use crate::queries::Pool;
+
+/// Whether a model compiles depends on the files too, which another instance may have loaded.
+const VERDICT_LIFE: Duration = Duration::from_secs(60);
+const VERDICT_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Follows edits. After one that breaks the project it keeps the last definition that loaded, so
 /// that tables stay readable. Runs never use that: they fail, and say why.
@@ -26,7 +32,41 @@ struct Loaded {
 pub struct Current {
     pub engine: Engine,
     /// Why the files on disk do not load.
-    pub error: Option<String>,
+    error: Option<String>,
+    /// When the models were last compiled, and what came of it.
+    verdict: Arc<Mutex<Option<Verdict>>>,
+}
+
+type Verdict = (Instant, Option<String>);
+
+impl Current {
+    fn new(engine: Engine) -> Self {
+        Self {
+            engine,
+            error: None,
+            verdict: Arc::default(),
+        }
+    }
+
+    /// None also if the lake keeps that from being known.
+    pub async fn fault(&self) -> Option<String> {
+        if self.error.is_some() {
+            return self.error.clone();
+        }
+        let recent = lock(&self.verdict)
+            .clone()
+            .filter(|(when, _)| when.elapsed() < VERDICT_LIFE);
+        if let Some((_, fault)) = recent {
+            return fault;
+        }
+        let fault = match tokio::time::timeout(VERDICT_PATIENCE, self.engine.validate()).await {
+            Ok(Ok(())) => None,
+            Ok(Err(Error::InvalidProject(fault))) => Some(fault),
+            Ok(Err(_)) | Err(_) => return None,
+        };
+        *lock(&self.verdict) = Some((Instant::now(), fault.clone()));
+        fault
+    }
 }
 
 type FileStamp = (PathBuf, u64, Option<SystemTime>);
@@ -36,10 +76,8 @@ impl LiveProject {
         let files = stamps(root);
         let project = load(root)?;
         let for_runs = Arc::new(Mutex::new(crate::runner::open_engine(project.clone())?));
-        let current = Current {
-            engine: crate::runner::open_engine(project)?,
-            error: None,
-        };
+        let for_reads = crate::runner::open_engine(project)?;
+        let current = Current::new(for_reads.with_query_host(Arc::new(Pool::default())));
         let loaded = Arc::new(Mutex::new(Loaded { files, current }));
         Ok(Self {
             root: root.into(),
@@ -51,8 +89,15 @@ impl LiveProject {
     /// Loads the project anew, blocking while it does.
     pub fn for_run(&self) -> Result<Engine, Error> {
         let mut engine = lock(&self.for_runs);
-        *engine = engine.reopen(load(&self.root)?)?;
+        *engine = engine
+            .reopen(load(&self.root)?)?
+            .with_snapshots_of(&self.refresh().engine);
         Ok(engine.clone())
+    }
+
+    /// Call when files were loaded, since their columns may mend or break a model.
+    pub fn forget_verdict(&self) {
+        *lock(&lock(&self.loaded).current.verdict) = None;
     }
 
     pub async fn current(&self) -> Current {
@@ -67,12 +112,7 @@ impl LiveProject {
         if files != loaded.files {
             loaded.files = files;
             match load(&self.root).and_then(|project| loaded.current.engine.reopen(project)) {
-                Ok(engine) => {
-                    loaded.current = Current {
-                        engine,
-                        error: None,
-                    }
-                }
+                Ok(engine) => loaded.current = Current::new(engine),
                 Err(error) => {
                     tracing::warn!(%error, "the project no longer loads, so runs will fail");
                     loaded.current.error = Some(error.to_string());
@@ -84,7 +124,7 @@ impl LiveProject {
 }
 
 fn load(root: &Path) -> Result<Project, Error> {
-    Project::load(root, &[]).map_err(|invalid| Error::InvalidProject(invalid.to_string()))
+    Project::load_leniently(root, &[]).map_err(|invalid| Error::InvalidProject(invalid.to_string()))
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

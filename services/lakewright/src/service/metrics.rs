@@ -9,7 +9,7 @@ use std::time::Duration;
 use axum::http::{Method, StatusCode};
 use chrono::Utc;
 use lakewright_engine::TableInfo;
-use lakewright_runs::{Run, RunStatus, Trigger, Unfinished};
+use lakewright_runs::{Alarm, AlarmKind, Run, RunStatus, Trigger, Unfinished};
 use prometheus_client::encoding::prometheus_text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -41,6 +41,7 @@ pub struct Standing {
     /// `None` if the run database could not be read.
     pub unfinished: Option<Vec<Unfinished>>,
     pub project_valid: bool,
+    pub alarms: Vec<Alarm>,
 }
 
 impl Metrics {
@@ -180,7 +181,7 @@ impl Standing {
         );
         gauge(
             "project_valid",
-            "Whether the project's files load",
+            "Whether the project's files load and its models compile",
             self.project_valid.into(),
         );
         if let Some(runs) = &self.unfinished {
@@ -192,6 +193,19 @@ impl Standing {
                 count(RunStatus::Running),
             );
         }
+
+        let alarms = Family::<Labels, Gauge>::default();
+        for kind in AlarmKind::ALL {
+            let standing = self.alarms.iter().filter(|alarm| alarm.kind == *kind);
+            alarms
+                .get_or_create(&labels([("kind", kind.as_str())]))
+                .set(standing.count() as i64);
+        }
+        registry.register(
+            "alarms",
+            "Alarms that stand; GET /status has their causes",
+            alarms,
+        );
 
         type Reading = fn(&TableInfo) -> Option<i64>;
         let by_table: [(&str, &str, Reading); 4] = [
@@ -220,7 +234,7 @@ impl Standing {
             ),
             (
                 "stale",
-                "Whether the source has gone longer than stale_after without one",
+                "Whether the source has gone longer than stale_after without one, or missed its due time",
                 |table| Some(table.stale.into()),
             ),
         ];

@@ -1,5 +1,6 @@
 //! What a serving instance is behind its routes: shared state, the queue's worker and the schedules.
 
+mod alarms;
 mod live_project;
 mod metrics;
 mod queue;
@@ -9,6 +10,7 @@ mod state;
 mod tokens;
 mod worker;
 
+pub use alarms::watch_sources;
 pub use live_project::LiveProject;
 pub use metrics::Standing;
 pub use settings::Settings;

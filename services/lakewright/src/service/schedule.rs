@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use lakewright_project::{Project, Schedule};
-use lakewright_runs::{Ingest, RunRequest, RunStore, Trigger};
+use lakewright_runs::{Alarm, AlarmKind, Ingest, RunRequest, RunStore, Trigger};
 use tokio_util::task::AbortOnDropHandle;
 
+use super::alarms::Duty;
+use super::queue::PAUSE_AFTER_ERROR;
 use super::state::AppState;
 use crate::process::workers::{self, Workers};
 
@@ -36,6 +38,8 @@ impl<'a> Ticks<'a> {
     }
 
     /// Waits for a tick that no other instance takes. Ticks missed meanwhile count as one.
+    ///
+    /// One that the database cannot record is taken too: doing its work twice is harmless, and maintenance may be what frees the disk.
     async fn next(&mut self) {
         loop {
             let engine = self.state.engine().await;
@@ -53,7 +57,9 @@ impl<'a> Ticks<'a> {
             match self.state.store.claim_tick(self.name, due).await {
                 Ok(true) => return,
                 Ok(false) => {}
-                Err(error) => tracing::error!(schedule = self.name, %error, "missed a tick"),
+                Err(error) => {
+                    return tracing::debug!(schedule = self.name, %error, "cannot record a tick");
+                }
             }
         }
     }
@@ -76,12 +82,20 @@ pub async fn list_after_events(state: &AppState) {
     }
 }
 
+/// Keeps trying, since the next tick may be a day away.
 async fn queue_listing(state: &AppState) {
     let request = RunRequest::Ingest(Ingest::default());
-    match state.store.enqueue(request, Trigger::Cron, None).await {
-        Ok(_) => state.queue.wake(),
-        Err(error) => tracing::error!(%error, "cannot queue the scheduled run"),
+    while let Err(error) = state
+        .store
+        .enqueue(request.clone(), Trigger::Cron, None)
+        .await
+    {
+        tracing::error!(%error, "cannot queue the scheduled run");
+        state.note_duty(Duty::Queueing, Some(&error));
+        tokio::time::sleep(PAUSE_AFTER_ERROR).await;
     }
+    state.note_duty(Duty::Queueing, None);
+    state.queue.wake();
 }
 
 pub async fn maintain_on_schedule(state: &AppState, workers: &Workers) {
@@ -92,15 +106,18 @@ pub async fn maintain_on_schedule(state: &AppState, workers: &Workers) {
         ticks.next().await;
         let outcome = maintain(state, workers).await;
         state.metrics.maintenance_ended(outcome.is_ok());
-        if let Err(error) = outcome {
-            tracing::error!(%error, "maintenance failed");
-        }
+        let kind = AlarmKind::MaintenanceFailed;
+        let failure = outcome
+            .inspect_err(|error| tracing::error!(%error, "maintenance failed"))
+            .err();
+        let alarm = failure.map(|error| Alarm::new(kind, "", &error.to_string()));
+        state.revise_alarms(kind, alarm.as_slice()).await;
     }
 }
 
 async fn maintain(state: &AppState, workers: &Workers) -> anyhow::Result<()> {
     // Compaction beside a run would be safe, but one of the two would have to do its work again.
-    let _turn = state.store.take_turn().await?;
+    let _turn = state.store.take_turn().await.ok();
     let project = state.project.clone();
     let work = workers.spawn(async move { project.for_run()?.maintain(None).await });
     let done = AbortOnDropHandle::new(work)

@@ -11,6 +11,7 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::alarms::OwnAlarms;
 use super::live_project::LiveProject;
 use super::metrics::Metrics;
 use super::queue::QueueWatch;
@@ -40,6 +41,7 @@ pub struct Shared {
     pub store: RunStore,
     pub queue: QueueWatch,
     pub metrics: Metrics,
+    pub alarms: OwnAlarms,
     pub project: LiveProject,
     pub had_an_event: Notify,
     /// This instance has finished its last run.
@@ -62,11 +64,11 @@ impl AppState {
             store,
             queue: QueueWatch::default(),
             metrics: Metrics::new(),
+            alarms: OwnAlarms::default(),
             project,
             had_an_event: Notify::new(),
             stopped: CancellationToken::new(),
-            // Half as many threads as a run has, so that a run keeps most of the machine.
-            reads: Workers::start("query", (workers::cores() / 2).max(2))?,
+            reads: Workers::start("read", 2)?,
             read_slots: Arc::new(Semaphore::new(READ_SLOTS)),
             errands: Workers::start("errand", 2)?,
         })))
@@ -77,12 +79,14 @@ impl AppState {
         self.project.current().await.engine
     }
 
-    /// Why the project's files do not load as they now stand.
+    /// Why the project's files do not load as they now stand, or a model does not compile.
     pub async fn project_error(&self) -> Option<String> {
-        self.project.current().await.error
+        let current = self.project.current().await;
+        let check = self.errand(|_| async move { Ok(current.fault().await) });
+        check.await.ok().flatten()
     }
 
-    /// Reads the lake on the query threads, within the time limit. Dropping the future stops it.
+    /// Reads the lake on threads for that, within the time limit. Dropping the future stops it.
     pub async fn read<T, F>(&self, work: impl FnOnce(Engine) -> F) -> Result<T, ReadError>
     where
         T: Send + 'static,

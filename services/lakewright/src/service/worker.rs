@@ -1,18 +1,18 @@
 //! Working through the queue.
 
-use lakewright_runs::{Error, Run, RunStatus, Trigger, Turn};
+use lakewright_runs::{AlarmKind, Error, Run, RunStatus, Trigger, Turn, Unfinished};
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
+use super::alarms::Duty;
 use super::queue::PAUSE_AFTER_ERROR;
 use super::state::AppState;
-use crate::runner::{self, Runner, webhook};
+use crate::runner::webhook::{self, Occasion};
+use crate::runner::{self, Ended, Runner};
 
 pub struct Worker {
     pub state: AppState,
     pub runner: Runner,
-    pub webhooks: TaskTracker,
 }
 
 impl Worker {
@@ -21,16 +21,23 @@ impl Worker {
         let state = &self.state;
         // A run that is going on elsewhere is a reason to stand in line too: if its process dies,
         // the turn passes to this one at once.
+        let has_work = |runs: &[Unfinished]| {
+            let has_work = runs.iter().any(|run| run.due);
+            if !has_work {
+                state.note_duty(Duty::Starting, None);
+            }
+            has_work
+        };
         let next_turn = async || {
-            state
-                .queue
-                .next_where(|runs| runs.iter().any(|run| run.due))
-                .await;
+            state.queue.next_where(has_work).await;
             state.store.take_turn().await
         };
         while let Some(turn) = stop.run_until_cancelled(next_turn()).await {
             if let Err(error) = async { self.use_turn(&turn?).await }.await {
                 tracing::error!(%error, "cannot take a run from the queue");
+                if !matches!(error, Error::TurnLost) {
+                    state.note_duty(Duty::Starting, Some(&error));
+                }
                 tokio::time::sleep(PAUSE_AFTER_ERROR).await;
             }
         }
@@ -38,9 +45,11 @@ impl Worker {
 
     async fn use_turn(&self, turn: &Turn) -> Result<(), Error> {
         if let Some(cut_off) = turn.recover_and_repeat().await? {
-            self.announce(cut_off);
+            self.announce(&Ended::cut_off(cut_off), false).await;
         }
-        let Some(run) = turn.start_next().await? else {
+        let next = turn.start_next().await?;
+        self.state.note_duty(Duty::Starting, None);
+        let Some(run) = next else {
             return Ok(());
         };
 
@@ -51,29 +60,47 @@ impl Worker {
         }
         let project = self.state.project.clone();
         let engine = move || project.for_run();
-        let run = self
+        let ended = self
             .runner
             .carry_out(turn, run, engine, |_| {})
             .instrument(span)
             .await;
-        let stopped_by_shutdown =
-            run.status == RunStatus::Cancelled && self.runner.stop.is_cancelled();
-        self.announce(run);
+        let repeated = match ended.run.status {
+            RunStatus::Cancelled if self.runner.stop.is_cancelled() => {
+                turn.repeat(id).await.map(|()| 1)
+            }
+            RunStatus::Failed if ended.met_an_outage => turn.repeat_later(id).await,
+            _ => Ok(1),
+        };
+        let is_repeat = repeated.as_ref().is_ok_and(|attempt| *attempt > 1);
+        self.announce(&ended, is_repeat || ended.run.trigger == Trigger::Cron)
+            .await;
         self.state.queue.wake();
-        if stopped_by_shutdown {
-            turn.repeat(id).await?;
-        }
-        Ok(())
+        repeated.map(drop)
     }
 
-    fn announce(&self, run: Run) {
-        self.state.metrics.run_ended(&run);
-        log(&run);
-        let state = self.state.clone();
-        self.webhooks.spawn(async move {
-            let engine = state.engine().await;
-            webhook::notify(engine.project().webhook.as_deref(), &run).await;
-        });
+    async fn announce(&self, ended: &Ended, is_routine: bool) {
+        let state = &self.state;
+        state.metrics.run_ended(&ended.run);
+        log(&ended.run);
+        if !ended.run.report.drops.is_empty() {
+            state.project.forget_verdict();
+        }
+        state.alarms.run_ended.notify_one();
+        let ends_an_outage =
+            (ended.news.cleared.iter()).any(|alarm| alarm.kind == AlarmKind::StoreFailed);
+        let is_unattended =
+            is_routine || ends_an_outage || state.engine().await.project().schedule.is_some();
+        state.announce(
+            &ended.news,
+            webhook::about_run(
+                ended,
+                Occasion {
+                    is_routine,
+                    is_unattended,
+                },
+            ),
+        );
     }
 }
 

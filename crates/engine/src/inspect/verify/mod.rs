@@ -25,6 +25,7 @@ use uuid::Uuid;
 use crate::compile::{compile, staged_columns};
 use crate::pin::Pinned;
 use crate::refresh::snapshots::{Comparer, Present};
+use crate::stage::overwrite_of;
 use crate::tables::ledger::Ledger;
 use crate::tables::version::same_files;
 use crate::tables::view::View;
@@ -122,6 +123,7 @@ struct Audit<'a> {
 impl Audit<'_> {
     fn record(&mut self, table: &Snapshot, problems: Result<Vec<String>>, note: Option<String>) {
         let problems = match problems {
+            _ if let Err(error) = table.check_is_ours() => vec![error.to_string()],
             _ if table.version().is_none() => vec![format!("it does not exist. {BEHIND}")],
             Ok(problems) => problems,
             Err(error) => vec![format!("it could not be checked: {error}")],
@@ -146,7 +148,7 @@ impl Audit<'_> {
                 "the source's types changed since the last run. {BEHIND}"
             )]);
         }
-        if ledger.typed_by != lakewright_values::REVISION && ledger.files.live().next().is_some() {
+        if ledger.is_typed_by_earlier_release() {
             return Ok(vec![format!(
                 "another release of Lakewright typed it, and may have read its values otherwise. {BEHIND}"
             )]);
@@ -171,7 +173,7 @@ impl Audit<'_> {
             .await?;
         let typed = self.lines_by_drop(view, LINE).await?;
 
-        let mut problems = Vec::new();
+        let mut problems = Vec::from_iter(overwrite_of(table, &ledger));
         for (path, drop) in ledger.files.live() {
             let of =
                 |tallies: &BTreeMap<i64, Lines>| tallies.get(&drop.id).copied().unwrap_or_default();

@@ -13,6 +13,9 @@ use lakewright_values::Notations;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+/// What the message about a held file says.
+pub const HELD: &str = "its rows wait in staging";
+
 pub(crate) type Readings = BTreeMap<i64, Reading>;
 
 /// What it takes to read a drop's staged rows as rows of the typed view.
@@ -208,7 +211,7 @@ impl StagedDrop {
             remarks.push(format!("unlike other columns, {}", exceptions.join(", ")));
         }
         if let Some(why) = self.held() {
-            remarks.push(format!("its rows wait in staging: {why}"));
+            remarks.push(format!("{HELD}: {why}"));
         }
         if self.invalid() > 0 {
             remarks.push(format!(

@@ -25,6 +25,7 @@ pub(crate) struct Files {
     untyped: OrdSet<i64>,
     drops_per_header: BTreeMap<usize, usize>,
     slices: DropSlices,
+    rows: u64,
 }
 
 /// The paths whose entries differ, and the drops that do.
@@ -66,7 +67,7 @@ impl Files {
     }
 
     /// In load order.
-    pub fn live(&self) -> impl Iterator<Item = (&str, &StagedDrop)> {
+    pub fn live(&self) -> impl DoubleEndedIterator<Item = (&str, &StagedDrop)> {
         self.drops.values().map(|(path, drop)| (&**path, &**drop))
     }
 
@@ -103,6 +104,7 @@ impl Files {
         self.held.extend(drop.held().map(|_| id));
         self.untyped.extend(drop.typing.is_none().then_some(id));
         *self.drops_per_header.entry(drop.header).or_default() += 1;
+        self.rows += drop.rows;
         self.drops.insert(id, (path, Arc::new(drop)));
     }
 
@@ -117,6 +119,7 @@ impl Files {
         self.held.remove(&id);
         self.untyped.remove(&id);
         *self.drops_per_header.entry(drop.header).or_default() -= 1;
+        self.rows -= drop.rows;
         Some((path, Arc::unwrap_or_clone(drop)))
     }
 
@@ -185,6 +188,11 @@ impl Files {
     pub fn headers(&self) -> impl Iterator<Item = usize> {
         let headers = self.drops_per_header.iter();
         headers.filter_map(|(header, drops)| (*drops > 0).then_some(*header))
+    }
+
+    /// Of all live drops.
+    pub fn rows(&self) -> u64 {
+        self.rows
     }
 
     /// One for each live drop.

@@ -11,6 +11,7 @@ use lakewright_models::{Content, Fingerprint, History, Slices};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
+pub use entry::HELD;
 pub(crate) use entry::{Entry, Readings, Sighting, StagedDrop, Status, Typing, Withdrawn};
 pub(crate) use files::Files;
 
@@ -55,6 +56,11 @@ pub(crate) struct Ledger {
 impl Ledger {
     pub fn of(staging: &Snapshot) -> Result<Arc<Self>> {
         Ok(staging.paged_state()?.unwrap_or_default())
+    }
+
+    /// Whether it has rows that an earlier release typed.
+    pub fn is_typed_by_earlier_release(&self) -> bool {
+        self.typed_by < lakewright_values::REVISION && self.files.live().next().is_some()
     }
 
     pub fn header_index(&mut self, columns: Vec<String>) -> usize {

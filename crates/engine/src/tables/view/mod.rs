@@ -27,7 +27,7 @@ use text::Text;
 /// A batch of fewer rows costs more for being a batch than for its rows.
 const SMALL_DROP_ROWS: usize = 1000;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct View {
     /// As in SQL.
     pub name: String,
@@ -38,7 +38,7 @@ pub(crate) struct View {
     columns: Vec<ViewColumn>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ViewColumn {
     pub name: String,
     /// The staging columns that it is read from; the first with a value wins.
@@ -50,7 +50,7 @@ pub(crate) struct ViewColumn {
 
 impl View {
     pub fn new(source: &Source, staged: &[String]) -> Self {
-        let mut columns: Vec<_> = (source.columns.iter())
+        let columns = (source.columns.iter())
             .map(|column| ViewColumn {
                 name: column.name.clone(),
                 staged: column.names().cloned().collect(),
@@ -58,6 +58,25 @@ impl View {
                 quarantines: column.on_invalid == OnInvalid::Quarantine,
             })
             .collect();
+        Self::of(
+            typed_view(source),
+            source.conventions.clone(),
+            columns,
+            staged,
+        )
+    }
+
+    /// One that was made with no staged columns, once those are known.
+    pub fn over(self, staged: &[String]) -> Self {
+        Self::of(self.name, self.conventions, self.columns, staged)
+    }
+
+    fn of(
+        name: String,
+        conventions: Conventions,
+        mut columns: Vec<ViewColumn>,
+        staged: &[String],
+    ) -> Self {
         let declared: HashSet<_> = columns
             .iter()
             .flat_map(|column| column.staged.clone())
@@ -69,7 +88,7 @@ impl View {
                 .map(|name| ViewColumn {
                     name: name.clone(),
                     staged: vec![name.clone()],
-                    spec: source.conventions.column(ColumnType::Text),
+                    spec: conventions.column(ColumnType::Text),
                     quarantines: false,
                 }),
         );
@@ -77,10 +96,10 @@ impl View {
             .iter()
             .map(|column| Field::new(&column.name, column.spec.column_type.data_type(), true));
         Self {
-            name: typed_view(source),
+            name,
             schema: staging::with_lineage(fields),
             staging: staging::schema(staged),
-            conventions: source.conventions.clone(),
+            conventions,
             columns,
         }
     }
