@@ -38,6 +38,9 @@ class Project:
 
     def build(self) -> Cost:
         shutil.rmtree(self.root / "lake", ignore_errors=True)
+        # Or the run would take the lake for lost.
+        for file in self.root.glob("runs.db*"):
+            file.unlink()
         return self.run()
 
     @contextmanager

@@ -53,7 +53,7 @@ groups:
       - alert: LakewrightNeedsAttention
         expr: >-
           max by (job, kind)
-          (lakewright_alarms{kind=~"table_failed|file_rejected|file_unreadable|file_unmatched"}) > 0
+          (lakewright_alarms{kind=~"table_failed|file_rejected|file_held|file_unreadable|file_unmatched"}) > 0
         for: 15m
         labels: { severity: warning }
         annotations:

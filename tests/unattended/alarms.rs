@@ -207,3 +207,25 @@ fn the_next_times_are_shown_with_their_weekdays() {
     );
     assert_mentions(&project.serve().get("/").body, &["Tue ", "Quartz"]);
 }
+
+#[test]
+fn a_files_alarm_stands_exactly_while_the_file_is_in_the_way() {
+    let project = orchard("");
+    project.write("lakewright.toml", format!("{SOURCES}seen = 'date'"));
+    let server = project.serve();
+    let after_runs = || {
+        server.ingest();
+        server.ingest();
+        alarms(&server)
+    };
+    for _ in ["new", "known to the ledger"] {
+        project.write("landing/trees/bad.csv", "");
+        assert_eq!(after_runs(), ["file_rejected trees"]);
+        std::fs::remove_file(project.path("landing/trees/bad.csv")).unwrap();
+        assert_eq!(after_runs(), [""; 0]);
+    }
+    project.write("landing/trees/b.csv", "id,name,seen\n4,elm,01/02/2024\n");
+    assert_eq!(after_runs(), ["file_held trees"]);
+    project.cli(&["retract", "trees/b.csv"]).success();
+    assert_eq!(alarms(&server), [""; 0]);
+}

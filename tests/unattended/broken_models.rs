@@ -83,15 +83,16 @@ fn sources_and_other_models_go_on() {
 }
 
 #[test]
-fn a_cycle_stops_only_its_own_models() {
+fn a_cycle_or_a_bad_name_stops_only_its_own_models() {
     let project = orchard("");
     let server = project.serve();
     project
         .write("business/a.sql", "SELECT * FROM business.b")
         .write("business/b.sql", "SELECT * FROM business.a");
+    project.write("business/total copy.sql", NAMES);
     assert_eq!(
         troubled(&server.ingest()),
-        ["business.a failed", "business.b skipped"]
+        ["business/total copy.sql failed", "business.a failed", "business.b skipped"]
     );
     assert_eq!(trees(&project), 3);
 }

@@ -169,3 +169,19 @@ fn a_landing_zone_or_a_lake_that_is_gone_is_no_fresh_start() {
     assert_eq!(project.run(&["--full-refresh"])["status"], "succeeded");
     assert_eq!(trees(&project), 3);
 }
+
+#[test]
+fn a_loss_is_not_hidden_by_an_upload_or_by_the_other_tables() {
+    let project = orchard("[sources.trees]\nafter_load = 'delete'");
+    let server = project.serve();
+    server.ingest();
+    std::fs::remove_dir_all(project.path("lake/staging")).unwrap();
+    assert_eq!(super::troubled(&server.ingest())[0], "staging.trees failed");
+    assert_eq!(trees(&project), 3);
+
+    for place in ["landing", "lake"] {
+        std::fs::remove_dir_all(project.path(place)).unwrap();
+    }
+    server.put("/landing/trees/b.csv", TREES).expect_status(503);
+    assert_eq!(crate::service::metric(&server, "lake_up"), Some(0.0));
+}

@@ -113,6 +113,11 @@ impl Reader {
         detected
     }
 
+    /// The line of the first record so far that is malformed, and no mere total or remark, with its fault.
+    pub fn first_damage(&self) -> Option<(u64, String)> {
+        self.first_damage.clone()
+    }
+
     fn check_damage(&self) -> Result<(), Error> {
         let Self {
             damaged,

@@ -51,4 +51,4 @@ pub use inspect::verify::{TableVerdict, Verification};
 pub use mirror::{LedgerItem, LedgerRow, Ledgers};
 pub use tables::ledger::HELD;
 pub use upkeep::{MaintainedTable, Maintenance};
-pub use work::RunControl;
+pub use work::{RunControl, StoppedFile};

@@ -15,6 +15,7 @@ use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 use serde::{Deserialize, Serialize};
 
+use crate::drop_map::DropMap;
 use crate::fingerprint::Fingerprint;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +43,7 @@ pub type DateSlices = OrdMap<NaiveDate, Fingerprint>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DropSlices {
-    drops: OrdMap<i64, DropSlice>,
+    drops: DropMap<DropSlice>,
     /// For each date, a sum over its drops.
     dates: DateSlices,
 }
@@ -73,7 +74,7 @@ impl Slices {
 
 impl DropSlices {
     pub fn get(&self, drop: i64) -> Option<DropSlice> {
-        self.drops.get(&drop).copied()
+        self.drops.get(drop).copied()
     }
 
     pub fn set(&mut self, drop: i64, slice: Option<DropSlice>) {
@@ -82,7 +83,7 @@ impl DropSlices {
         }
         let before = match slice {
             Some(slice) => self.drops.insert(drop, slice),
-            None => self.drops.remove(&drop),
+            None => self.drops.remove(drop),
         };
         // Odd, so that no bit of the stamp is lost, and the drop's own, so that the load order counts.
         let weight = 2 * i128::from(drop) + 1;
@@ -99,7 +100,7 @@ impl DropSlices {
     }
 
     pub fn within(&self, drops: impl RangeBounds<i64>) -> impl Iterator<Item = (i64, DropSlice)> {
-        self.drops.range(drops).map(|(drop, slice)| (*drop, *slice))
+        self.drops.within(drops).map(|(drop, slice)| (drop, *slice))
     }
 
     pub fn of_dates(&self, dates: &BTreeSet<NaiveDate>) -> BTreeSet<i64> {
@@ -111,7 +112,7 @@ impl DropSlices {
 
     /// What has changed since `old`.
     pub fn since(&self, old: &Self) -> Difference<i64> {
-        Difference::between(&old.drops, &self.drops)
+        self.drops.since(&old.drops)
     }
 
     /// These drops, with each stamp made to cover that of its date in `dates`. It shares what it can with `like`.
@@ -213,6 +214,8 @@ mod tests {
             };
             let (stale, fresh) = (only_in(old_plain, &plain), only_in(&plain, old_plain));
             assert_eq!(slices.since(old), Difference { stale, fresh });
+            let span = rng.i64(-5..1_500)..rng.i64(1_500..3_100);
+            assert!(slices.within(span.clone()).eq(plain.range(span).map(|(drop, slice)| (*drop, *slice))));
             if round % 20 == 0 {
                 assert_eq!(slices, plain.clone().into_iter().collect());
                 assert_eq!(slices.joined(&BTreeMap::new(), old), slices);

@@ -18,6 +18,11 @@ impl Fingerprint {
         hasher.finalize().into()
     }
 
+    /// Enough to look it up by, where what is found is then compared.
+    pub fn short(self) -> u64 {
+        self.0 as u64
+    }
+
     /// Adds `other` that many times. A sum names a collection, and a member is taken out again by a negative count.
     pub(crate) fn plus(self, times: i128, other: Self) -> Self {
         Self((self.0).wrapping_add(times.cast_unsigned().wrapping_mul(other.0)))

@@ -92,7 +92,7 @@ impl fmt::Display for Layer {
 }
 
 /// The models of one layer, by name.
-pub(crate) fn read_layer(root: &Path, layer: Layer) -> Result<Vec<Model>, Error> {
+pub(crate) fn read_layer(root: &Path, layer: Layer, unusable: &mut Vec<(String, Error)>) -> Result<Vec<Model>, Error> {
     let folder = root.join(layer.as_str());
     let mut models: Vec<Model> = Vec::new();
     for file_name in
@@ -100,30 +100,23 @@ pub(crate) fn read_layer(root: &Path, layer: Layer) -> Result<Vec<Model>, Error>
     {
         let file = format!("{layer}/{file_name}");
         let path = folder.join(&file_name);
+        let mut refuse = |why: String| unusable.push((file.clone(), Error::new(&file, why)));
         let Some(name) = model_name(&file_name) else {
             let inside = file_names(&path).unwrap_or_default();
             if inside.iter().any(|inner| model_name(inner).is_some()) {
-                return Err(Error::new(
-                    file,
-                    format!(
-                        "models in subfolders are not read; move them up into {layer}/, or start the \
-                     folder's name with _"
-                    ),
+                refuse(format!(
+                    "models in subfolders are not read; move them up into {layer}/, or start the folder's name with _"
                 ));
             }
             continue;
         };
         if !is_valid_name(name) {
-            return Err(Error::new(
-                file,
-                format!("`{name}` cannot name a model; {NAME_RULE}"),
-            ));
+            refuse(format!("`{name}` cannot name a model; {NAME_RULE}"));
+            continue;
         }
         if let Some(twin) = models.iter().find(|model| model.name == name) {
-            return Err(Error::new(
-                file,
-                format!("{} has the same name; rename one", twin.file),
-            ));
+            refuse(format!("{} has the same name; rename one", twin.file));
+            continue;
         }
         let mut model = Model::new(layer, name, &file);
         let read = read_text(&path, &file).and_then(|sql| {

@@ -72,6 +72,8 @@ pub struct Project {
     pub sources: Vec<Source>,
     /// Common, then business, each by name.
     pub models: Vec<Model>,
+    /// In a project that was loaded leniently, the files that cannot be models for their name or their place.
+    pub unusable_models: Vec<(String, Error)>,
 }
 
 impl Project {
@@ -93,10 +95,14 @@ impl Project {
         env: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Self, Error> {
         let project = Self::read(dir, vars, env)?;
-        match project.models.iter().find_map(|model| model.fault.clone()) {
-            Some(fault) => Err(fault),
-            None => Ok(project),
-        }
+        project.check_models().map(|()| project)
+    }
+
+    /// Fails on what [`Project::load_leniently`] lets pass.
+    pub fn check_models(&self) -> Result<(), Error> {
+        let unusable = self.unusable_models.iter().map(|(_, fault)| fault);
+        let mut faults = unusable.chain(self.models.iter().flat_map(|model| &model.fault));
+        faults.next().cloned().map_or(Ok(()), Err)
     }
 
     fn read(
@@ -128,6 +134,7 @@ impl Project {
         let location = |text: &str| Location::parse(text, &root);
         let schedule = |text: &str| Schedule::parse(text, zone);
         let memory = |text: &str| parse_bytes(text, MIN_MEMORY);
+        let mut unusable_models = Vec::new();
         let project = Self {
             landing: settings.read("landing", "landing", location)?,
             lake: settings.read("lake", "lake", location)?,
@@ -162,10 +169,11 @@ impl Project {
                 .map(|entry| Source::read(entry, zone))
                 .collect::<Result<_, _>>()?,
             models: [
-                model::read_layer(&root, Layer::Common)?,
-                model::read_layer(&root, Layer::Business)?,
+                model::read_layer(&root, Layer::Common, &mut unusable_models)?,
+                model::read_layer(&root, Layer::Business, &mut unusable_models)?,
             ]
             .concat(),
+            unusable_models,
             root,
         };
         project.check_stores_are_apart()?;

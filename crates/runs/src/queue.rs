@@ -49,7 +49,14 @@ impl RunStore {
                 };
             }
 
-            let queued = RunRow::with_status(change.connection(), RunStatus::Queued).await?;
+            let mut queued = RunRow::with_status(change.connection(), RunStatus::Queued).await?;
+            // A run that waits out an outage goes first, if this one would load its files under another date.
+            for row in queued.iter_mut().filter(|row| row.attempt > 1 && row.not_before > now()) {
+                if matches!(&row.run.request, RunRequest::Ingest(ingest) if ingest.partition_date.is_some()) {
+                    row.not_before = DateTime::UNIX_EPOCH;
+                    row.save(&mut change).await?;
+                }
+            }
             let full = queued.len() >= MAX_QUEUED;
             let row = match mergeable(queued, &request, trigger) {
                 Some(row) => joined_by(row, trigger),

@@ -99,6 +99,8 @@ named_enum! {
         TableFailed = "table_failed",
         /// Its subject is the source.
         FileRejected = "file_rejected",
+        /// Likewise.
+        FileHeld = "file_held",
         FileUnreadable = "file_unreadable",
         SourceStale = "source_stale",
         FileUnmatched = "file_unmatched",

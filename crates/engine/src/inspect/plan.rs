@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::request::check_ingest;
-use crate::Result;
+use crate::{Error, Result};
 use crate::compile::{compile, staged_columns};
 use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
@@ -57,7 +57,12 @@ pub struct PlannedTable {
     pub reason: String,
 }
 
+fn check_model_files(project: &Project) -> Result<()> {
+    project.check_models().map_err(|fault| Error::InvalidProject(fault.to_string()))
+}
+
 pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {
+    check_model_files(project)?;
     // A run has built these very models over these very tables.
     if Settled::read(project, &sites.lake).await.is_some() {
         return Ok(());
@@ -73,6 +78,7 @@ pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {
 
 pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> Result<Plan> {
     check_ingest(project, request)?;
+    check_model_files(project)?;
     let pinned = Pinned::take(project, &sites.lake).await?;
     let listing = Listing::take(&sites.landing, &request.paths).await?;
     let mut plan = preview(project, sites, &pinned, &listing, request).await?;

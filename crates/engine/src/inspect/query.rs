@@ -249,7 +249,7 @@ impl Query {
             let ledger = Ledger::of(&staged)?;
             if ledger.types != *types && ledger.files.live().next().is_some() {
                 return Err(Error::InvalidRequest(format!(
-                    "the types of {name} changed since the last run. Apply them with `lakewright run`"
+                    "the types of {name} changed since the last run. Apply them with `lakewright run`, or change them back if that refuses them"
                 )));
             }
             let view = Arc::new(view.clone().over(&staging::columns(&staged.schema)));

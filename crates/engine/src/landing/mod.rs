@@ -53,6 +53,11 @@ impl LandingFile {
         }
     }
 
+    /// Of its version, in less room.
+    pub fn stamp(&self) -> Fingerprint {
+        blake3::hash(self.version().as_bytes()).into()
+    }
+
     /// Changes whenever the bytes do.
     pub fn version(&self) -> Cow<'_, str> {
         match &self.e_tag {

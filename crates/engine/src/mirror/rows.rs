@@ -13,6 +13,8 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use crate::Result;
+use crate::landing::Listing;
+use crate::work::StoppedFile;
 use crate::tables::ledger::{Entry, Files, Ledger, Sighting, StagedDrop, Status};
 
 const BATCH_ROWS: usize = 4096;
@@ -91,15 +93,25 @@ impl Ledgers {
             .flat_map(|(source, ledger)| items(source, &ledger.files))
     }
 
-    pub(crate) fn sources_with_rejections(&self, is_there: impl Fn(&str) -> bool) -> Vec<String> {
-        let counts = |(path, entry): (&str, &Entry)| {
-            entry.outcome() == DropOutcome::Rejected && is_there(path)
-        };
-        let sources = self
-            .0
-            .iter()
-            .filter(|(_, ledger)| ledger.files.unusual().any(counts));
-        sources.map(|(source, _)| source.clone()).collect()
+    /// For each source, one rejected file that may still be in the landing zone, and one held file.
+    pub(crate) fn stopped_files(&self, listing: &Listing) -> Vec<StoppedFile> {
+        let mut stopped = Vec::new();
+        for (source, ledger) in &self.0 {
+            let files = &ledger.files;
+            let is_listed = |item: &LedgerItem| listing.get(item.path).is_some();
+            let rejected = (files.unusual().flat_map(|(path, _)| LedgerItem::others(source, path, files)))
+                .filter(|item| item.outcome() == DropOutcome::Rejected && (!listing.is_whole || is_listed(item)))
+                .max_by_key(|item| (is_listed(item), item.recorded_at()));
+            let held = files.held().last().and_then(|id| files.drop(id));
+            let held = held.map(|(path, drop)| LedgerItem::live(source, path, drop));
+            stopped.extend(rejected.into_iter().chain(held).map(|item| StoppedFile {
+                source: source.clone(),
+                is_held: item.is_held(),
+                is_certain: item.is_held() || is_listed(&item),
+                message: format!("{}: {}", item.path, item.message().unwrap_or_default()),
+            }));
+        }
+        stopped
     }
 
     /// By source and path.
@@ -136,6 +148,21 @@ enum Kind<'a> {
 }
 
 impl<'a> LedgerItem<'a> {
+    /// The first `count` in the order of `key`, with no more than twice that in memory.
+    pub fn first_by<K: Ord>(items: impl Iterator<Item = Self>, count: usize, key: impl Fn(&Self) -> K) -> Vec<Self> {
+        let mut first = Vec::new();
+        for item in items {
+            first.push(item);
+            if first.len() > count.saturating_mul(2) {
+                first.select_nth_unstable_by_key(count, &key);
+                first.truncate(count);
+            }
+        }
+        first.sort_unstable_by_key(key);
+        first.truncate(count);
+        first
+    }
+
     pub(super) fn live(source: &'a str, path: &'a str, drop: &'a StagedDrop) -> Self {
         let kind = Kind::Live(drop);
         Self { source, path, kind }

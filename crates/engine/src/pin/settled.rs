@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::Pinned;
 use crate::Result;
 use crate::landing::Listing;
-use crate::work::{NO_FILE_CHANGED, note, table_report};
+use crate::work::{NO_FILE_CHANGED, StoppedFile, note, table_report};
 
 const PATH: &str = "_lakewright/settled-v1.json";
 
@@ -28,6 +28,8 @@ pub(crate) struct Settled {
     day: Option<NaiveDate>,
     /// Every table of the project, in the order of a run's report.
     tables: Vec<Bookmark>,
+    #[serde(default)]
+    pub stopped_files: Vec<StoppedFile>,
 }
 
 impl Settled {
@@ -71,8 +73,8 @@ impl Settled {
     }
 
     /// For a run that has dealt with every file of `listing`, and brought all tables to `pinned`.
-    pub async fn note(project: &Project, lake: &Lake, pinned: &Pinned, listing: &Listing) {
-        if let Err(error) = Self::write(project, lake, pinned, listing).await {
+    pub async fn note(project: &Project, lake: &Lake, pinned: &Pinned, listing: &Listing, stopped_files: Vec<StoppedFile>) {
+        if let Err(error) = Self::write(project, lake, pinned, listing, stopped_files).await {
             tracing::warn!(%error, "could not note that nothing is left to do; the next run looks for itself");
         }
     }
@@ -82,6 +84,7 @@ impl Settled {
         lake: &Lake,
         pinned: &Pinned,
         listing: &Listing,
+        stopped_files: Vec<StoppedFile>,
     ) -> Result<()> {
         let order = pinned.step_order(project);
         let mut tables: Vec<_> = pinned.tables().collect();
@@ -99,6 +102,7 @@ impl Settled {
             listing: Fingerprint::of(&listing),
             day: pinned.models.0.iter().find_map(|parsed| parsed.today),
             tables,
+            stopped_files,
         };
         note::write(lake.store(), &Path::from(PATH), &settled).await
     }
@@ -106,7 +110,7 @@ impl Settled {
 
 /// Goes by `Debug`, so that a setting added later cannot be left out. If that text ever varies, no harm is done.
 fn definition(project: &Project) -> Fingerprint {
-    let settings = format!("{:?}", (&project.sources, &project.models, &project.vars));
+    let settings = format!("{:?}", (&project.sources, &project.models, &project.vars, &project.unusable_models));
     Fingerprint::of(&(
         env!("CARGO_PKG_VERSION"),
         [

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use lakewright_models::Compiled;
 use lakewright_project::Project;
-use lakewright_runs::{Report, RunRequest, RunStatus};
+use lakewright_runs::{Report, RunRequest, RunStatus, Strategy, TableReport, TableStatus};
 
 use start::Start;
 use step::Ended;
@@ -21,7 +21,7 @@ use crate::mirror::{ledgers, mirror};
 use crate::pin::{Pinned, Settled};
 use crate::tables::Inputs;
 use crate::upkeep::{self, Upkeep};
-use crate::work::{Retries, RunControl, Site, Sites, has_trouble};
+use crate::work::{Retries, RunControl, Site, Sites, has_trouble, table_report};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
@@ -91,12 +91,11 @@ impl<'a> Run<'a> {
             is_mirrored = mirror(project, &self.site()?, &mut pinned).await?;
         }
         let left = outcome?;
-        let is_there = |path: &str| !listing.is_whole || listing.get(path).is_some();
-        control.status().sources_with_rejections =
-            Some(ledgers(project, &pinned)?.sources_with_rejections(is_there));
+        let stopped = ledgers(project, &pinned)?.stopped_files(&listing);
+        control.status().stopped_files = Some(stopped.clone());
         upkeep::tidy(self.upkeep(), &mut pinned).await;
         if left == Left::Nothing && is_mirrored && listing.is_whole {
-            Settled::note(project, &self.sites.lake, &pinned, &listing).await;
+            Settled::note(project, &self.sites.lake, &pinned, &listing, stopped).await;
         }
         Ok(())
     }
@@ -110,7 +109,14 @@ impl<'a> Run<'a> {
     ) -> Result<Left, Halt> {
         let columns = staged_columns(self.project, pinned);
         let sources: Ended<_> = sources::stage_all(self, pinned, listing).await;
-        let mut leaves_work = sources.has_failures;
+        for (file, fault) in &self.project.unusable_models {
+            self.control.report_table(TableReport {
+                status: TableStatus::Failed,
+                error: Some(fault.to_string()),
+                ..table_report(file.clone(), Strategy::Unchanged, "it is not taken for a model".into())
+            });
+        }
+        let mut leaves_work = sources.has_failures || !self.project.unusable_models.is_empty();
         let (mut inputs, mut departures) = (Inputs::default(), Vec::new());
         for (source, staged) in sources.done {
             leaves_work |= staged.leaves_a_file;

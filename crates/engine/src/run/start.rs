@@ -42,6 +42,7 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
             settled
                 .reports()
                 .for_each(|table| control.report_table(table));
+            control.status().stopped_files = Some(settled.stopped_files);
             return Ok(None);
         }
         listed = Some((settled, listing));

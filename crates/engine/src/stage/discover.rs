@@ -82,7 +82,7 @@ pub(super) enum Action {
 /// The hash of this very version, if the ledger has seen it.
 pub(super) fn known_hash(ledger: &Files, file: &LandingFile) -> Option<Fingerprint> {
     let entry = ledger.entry(&file.path)?;
-    (entry.seen_as.as_deref() == Some(&file.version())).then_some(entry.latest.hash)
+    (entry.stamp == Some(file.stamp())).then_some(entry.latest.hash)
 }
 
 /// The drop that has the rows of a file with this hash, read under these settings.

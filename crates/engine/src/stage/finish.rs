@@ -96,10 +96,9 @@ impl Amendment {
         let barred = self.barred_files(site.control.id, &first_faults);
         self.record_history(&files, readers);
         for file in self.touches.drain(..) {
-            let seen_as = Some(file.version().into());
             self.ledger
                 .files
-                .edit_entry(&file.path, |entry| entry.seen_as = seen_as);
+                .edit_entry(&file.path, |entry| entry.stamp = Some(file.stamp()));
         }
         if self.ledger.files != self.before.files {
             self.ledger.revision = Uuid::new_v4();
@@ -126,7 +125,7 @@ impl Amendment {
         typing.held.is_some() && !(self.before.is_typed_by_earlier_release() && self.was_held(id))
     }
 
-    fn was_held(&self, id: i64) -> bool {
+    pub(super) fn was_held(&self, id: i64) -> bool {
         (self.before.files.drop(id)).is_some_and(|(_, drop)| drop.held().is_some())
     }
 

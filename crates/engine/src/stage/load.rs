@@ -78,6 +78,8 @@ pub(crate) struct Rows {
     pub columns: Vec<String>,
     pub lacks_header: bool,
     pub detected: Detected,
+    /// The line of the first malformed record that is no mere title or total, and its fault.
+    pub first_damage: Option<(u64, String)>,
     pub finding: Option<Finding>,
     pub staged: Vec<DataFile>,
     pub malformed: Vec<DataFile>,
@@ -215,7 +217,7 @@ impl Load {
                     break;
                 }
             }
-            Ok::<_, Fault>(reader.detected())
+            Ok::<_, Fault>((reader.detected(), reader.first_damage()))
         });
 
         let writer = DropWriter {
@@ -228,7 +230,8 @@ impl Load {
             glance: Glance::new(&self.view, &columns),
         };
         let stored = writer.write(chunks, encoders).await?;
-        Ok(decoding.await?.map(|detected| Rows {
+        Ok(decoding.await?.map(|(detected, first_damage)| Rows {
+            first_damage,
             columns,
             lacks_header,
             finding: stored.glance.and_then(|glance| glance.finding(&detected)),

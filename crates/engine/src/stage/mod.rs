@@ -77,6 +77,7 @@ impl Staging<'_> {
         let may_undo = self
             .ingest_of(source)
             .is_some_and(|ingest| ingest.full_refresh);
+        self.check_for_loss(source, &table, site, may_undo)?;
         table = overwritten::with_own_rows(table, site, may_undo).await?;
         // Only typing shows that a file must stay out. That is rare, so the work is then simply done again.
         let mut all_barred = Barred::new();

@@ -55,6 +55,9 @@ impl<'a> Recorder<'a> {
     }
 
     pub fn accept(&mut self, step: &Step, hash: Fingerprint, id: i64, mut rows: Rows) {
+        if let Some(cause) = self.next.wreck(&step.file.path, &rows) {
+            return self.bar(step, hash, cause);
+        }
         let doubts = header_doubts(&self.next.source, &rows.columns);
         rows.detected.notes.extend(doubts);
 
@@ -195,7 +198,7 @@ impl<'a> Recorder<'a> {
         let entry = Entry {
             latest,
             status,
-            seen_as: Some(step.file.version().into()),
+            stamp: Some(step.file.stamp()),
             withdrawn: files.entry(path).and_then(|entry| entry.withdrawn.clone()),
         };
         files.set_entry(path, entry);

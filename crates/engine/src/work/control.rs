@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use lakewright_runs::{Progress, Report, Trigger};
+use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
@@ -22,7 +23,18 @@ pub(crate) struct Status {
     pub progress: Progress,
     pub report: Report,
     pub met_an_outage: bool,
-    pub sources_with_rejections: Option<Vec<String>>,
+    pub stopped_files: Option<Vec<StoppedFile>>,
+}
+
+/// A file whose rows do not reach the models, since this run or an earlier one.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StoppedFile {
+    pub source: String,
+    /// Or else rejected.
+    pub is_held: bool,
+    /// False for a rejected file that the run did not look for, and that may have been deleted.
+    pub is_certain: bool,
+    pub message: String,
 }
 
 impl RunControl {
@@ -54,9 +66,9 @@ impl RunControl {
         self.status().met_an_outage
     }
 
-    /// Those that have a rejected file which, for all the run has seen, is still in the landing zone. None if it read no ledger.
-    pub fn sources_with_rejections(&self) -> Option<Vec<String>> {
-        self.status().sources_with_rejections.clone()
+    /// For each source, one of each kind. None if the run did not get that far.
+    pub fn stopped_files(&self) -> Option<Vec<StoppedFile>> {
+        self.status().stopped_files.clone()
     }
 
     pub(crate) fn status(&self) -> MutexGuard<'_, Status> {

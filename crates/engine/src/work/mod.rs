@@ -10,7 +10,7 @@ mod retry;
 mod site;
 mod tasks;
 
-pub use control::RunControl;
+pub use control::{RunControl, StoppedFile};
 pub use operation::Operation;
 pub(crate) use operation::{Task, decode, encode, garbled};
 pub(crate) use probe::Probe;

@@ -49,7 +49,8 @@ fn walk(folder: &std::path::Path, prefix: &Path, files: &mut Vec<ObjectMeta>) ->
         if metadata.is_dir() && location.as_ref() != ARCHIVE {
             walk(&entry.path(), &location, files)?;
         } else if metadata.is_file() {
-            files.push(describe(location, &metadata));
+            // A copy has no spare capacity, which counts with a few hundred thousand.
+            files.push(describe(location, &metadata).clone());
         }
     }
     Ok(())

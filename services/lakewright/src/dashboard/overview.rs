@@ -61,9 +61,9 @@ pub async fn page(
     };
     // The page has most to say when the database is down.
     let recent = state.store.list_digests(&filter).await.unwrap_or_default();
-    // The lake knows these two kinds better: to the second, and file by file.
+    // The lake knows these kinds better: to the second, and file by file.
     let mut alarms = state.standing_alarms().await;
-    alarms.retain(|alarm| !matches!(alarm.kind, AlarmKind::SourceStale | AlarmKind::FileRejected));
+    alarms.retain(|alarm| !matches!(alarm.kind, AlarmKind::SourceStale | AlarmKind::FileRejected | AlarmKind::FileHeld));
     alarms.extend(
         stale
             .iter()
@@ -209,7 +209,7 @@ impl Overview {
             AlarmKind::ScheduleStopped => ("failed", "The schedule".into()),
             AlarmKind::StoreFailed | AlarmKind::RunFailed => ("failed", "The last run".into()),
             AlarmKind::MaintenanceFailed => ("failed", "Maintenance".into()),
-            AlarmKind::TableFailed | AlarmKind::FileUnreadable | AlarmKind::FileRejected => {
+            AlarmKind::TableFailed | AlarmKind::FileUnreadable | AlarmKind::FileRejected | AlarmKind::FileHeld => {
                 ("failed", alarm.subject.clone())
             }
             AlarmKind::FileUnmatched => ("unmatched", alarm.subject.clone()),

@@ -57,16 +57,14 @@ impl Listing {
                 && (self.cursor.as_ref())
                     .is_none_or(|cursor| cursor_after(drop.path).gt(cursor.chars()))
         };
-        let mut drops: Vec<_> = ledgers.items().filter(is_wanted).collect();
+        let wanted = || ledgers.items().filter(is_wanted);
+        let last = LedgerItem::first_by(wanted(), limit, LedgerItem::order).get(limit - 1).map(|drop| drop.path);
+        let is_within = |drop: &LedgerItem| last.is_none_or(|last| drop.path <= last);
+        let mut drops: Vec<_> = wanted().filter(is_within).collect();
         drops.sort_by_key(LedgerItem::order);
-
-        let last = drops.get(limit - 1).map(|drop| drop.path);
-        let end = drops.partition_point(|drop| last.is_none_or(|last| drop.path <= last));
         DropPage {
-            drops: drops[..end].iter().map(LedgerItem::row).collect(),
-            next_cursor: last
-                .filter(|_| end < drops.len())
-                .map(|last| cursor_after(last).collect()),
+            drops: drops.iter().map(LedgerItem::row).collect(),
+            next_cursor: last.filter(|_| !wanted().all(|drop| is_within(&drop))).map(|last| cursor_after(last).collect()),
         }
     }
 }

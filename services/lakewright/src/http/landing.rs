@@ -49,6 +49,12 @@ pub async fn upload(
         move |problem| io::Error::other(fault.get_or_init(|| problem).detail.clone())
     });
 
+    // Making the folder again would hide that its volume is missing.
+    if matches!(&state.engine().await.project().landing, lakewright_project::Location::Folder(folder) if !folder.exists())
+        && let Some(loss) = state.losses().await.landing
+    {
+        return Err(loss.into());
+    }
     let uploaded = state.errand(|engine| async move {
         let bytes = engine.upload(&path, chunks.boxed()).await?;
         Ok(Uploaded { path, bytes })

@@ -121,7 +121,13 @@ pub async fn status(State(state): State<AppState>) -> Json<Status> {
     responses((status = 200, description = "The metrics", body = String, content_type = "text/plain")),
 )]
 pub async fn metrics(State(state): State<AppState>) -> Result<impl IntoResponse, Problem> {
-    let tables = state.errand(|engine| in_time(async move { engine.tables().await }));
+    let tables = in_time(async {
+        let tables = state.errand(async |engine| engine.tables().await).await?;
+        match tables.iter().any(|table| table.version.is_some()) {
+            true => Ok(tables),
+            false => state.losses().await.lake.map_or(Ok(tables), Err),
+        }
+    });
     let (tables, unfinished, alarms, project_error) = tokio::join!(
         tables,
         timeout(PATIENCE, state.store.unfinished()),

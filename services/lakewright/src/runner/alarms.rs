@@ -1,8 +1,8 @@
 //! Which alarms a run raises, and which it shows to be over.
 
-use lakewright_engine::RunControl;
+use lakewright_engine::{RunControl, StoppedFile};
 use lakewright_runs::{
-    Alarm, AlarmKind, DropOutcome, News, Report, RunRequest, RunStatus, RunStore, TableStatus,
+    Alarm, AlarmKind, DropOutcome, News, Report, RunRequest, RunStatus, RunStore, Strategy, TableStatus,
 };
 
 const MOST_FILES: usize = 100;
@@ -19,7 +19,12 @@ pub struct Verdict<'a> {
 impl Verdict<'_> {
     /// If the database fails, all that the run found passes for news.
     pub async fn enter(&self, store: &RunStore) -> News {
-        let raised = found(self.report, self.met_an_outage);
+        let mut raised = found(self.report, self.met_an_outage);
+        // The ledger has these for as long as they last, and a report only once.
+        let stopped = self.control.stopped_files();
+        raised.retain(|alarm| alarm.kind != AlarmKind::FileRejected || stopped.is_none());
+        let certain = stopped.iter().flatten().filter(|file| file.is_certain);
+        raised.extend(certain.map(|file| Alarm::new(kind_of(file), &file.source, &file.message)));
         let news = store
             .revise_alarms(&raised, |alarm| self.has_looked_at(alarm))
             .await;
@@ -40,11 +45,15 @@ impl Verdict<'_> {
             _ if !matches!(self.status, RunStatus::Succeeded | RunStatus::Partial) => false,
             AlarmKind::RunFailed | AlarmKind::StoreFailed => true,
             AlarmKind::TableFailed => {
-                let mut tables = report.tables.iter();
-                !tables.any(|table| table.name == *subject && table.status == TableStatus::Skipped)
+                let source = subject.strip_prefix("staging.");
+                let has_listed = |source| listing.is_some_and(|asked| asked.sources.is_empty() || asked.sources.iter().any(|own| own == source));
+                report.tables.iter().find(|table| table.name == *subject).is_none_or(|table| {
+                    table.status != TableStatus::Skipped && (table.strategy != Strategy::Unchanged || source.is_none_or(has_listed))
+                })
             }
-            AlarmKind::FileRejected => (self.control.sources_with_rejections())
-                .is_some_and(|sources| !sources.contains(subject)),
+            AlarmKind::FileRejected | AlarmKind::FileHeld => self.control.stopped_files().is_some_and(|files| {
+                !files.iter().any(|file| kind_of(file) == alarm.kind && file.source == *subject)
+            }),
             AlarmKind::FileUnreadable => {
                 listing.is_some_and(|ingest| ingest.sources.is_empty())
                     || report.drops.iter().any(|drop| drop.path == *subject)
@@ -55,6 +64,10 @@ impl Verdict<'_> {
             }
         }
     }
+}
+
+fn kind_of(file: &StoppedFile) -> AlarmKind {
+    if file.is_held { AlarmKind::FileHeld } else { AlarmKind::FileRejected }
 }
 
 /// The gravest first.

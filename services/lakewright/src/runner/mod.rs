@@ -13,6 +13,7 @@ use lakewright_runs::{Alarm, News, Progress, Pulse, Report, Run, RunStatus, Turn
 use tokio_util::sync::CancellationToken;
 
 pub use engine::open_engine;
+pub use places::Losses;
 
 use crate::process::workers::{self, Workers};
 
@@ -68,7 +69,7 @@ impl Runner {
             let (request, control) = (run.request.clone(), control.clone());
             async move {
                 let engine = engine()?;
-                places::check(&engine, &known, &request).await?;
+                Losses::find(&engine, &known).await.allow(&request)?;
                 let (status, report) = engine.run(&request, &control).await;
                 let found = match status {
                     RunStatus::Succeeded | RunStatus::Partial => {

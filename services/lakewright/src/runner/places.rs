@@ -5,38 +5,44 @@ use std::collections::BTreeSet;
 use lakewright_engine::{Engine, Error};
 use lakewright_runs::RunRequest;
 
-/// `known` are the places that runs have found.
-pub async fn check(
-    engine: &Engine,
-    known: &BTreeSet<String>,
-    request: &RunRequest,
-) -> Result<(), Error> {
-    if known.is_empty() {
-        return Ok(());
-    }
-    // A store that fails is for the run itself to meet, and to wait for.
-    let Ok([landing, lake]) = engine.places().await else {
-        return Ok(());
-    };
-    // A full refresh makes do with either of the two, and a correction needs only the lake.
-    let (needs_landing, needs_lake) = match request {
-        RunRequest::Ingest(ingest) => (!ingest.full_refresh || !lake.1, !ingest.full_refresh),
-        RunRequest::Retract { .. } | RunRequest::Restore { .. } => (false, true),
-    };
-    let is_gone = |(name, is_there): &(String, bool)| !is_there && known.contains(name);
-    let (name, otherwise) = match () {
-        () if is_gone(&lake) && needs_lake => (
-            lake.0,
-            "to build it anew from the landing zone, run `lakewright run --full-refresh`",
-        ),
-        () if is_gone(&landing) && needs_landing => {
-            (landing.0, "if it is meant to be empty, make the folder")
+/// For each of the two, the error to give if it is gone.
+#[derive(Default)]
+pub struct Losses {
+    pub landing: Option<Error>,
+    pub lake: Option<Error>,
+    has_lake: bool,
+}
+
+impl Losses {
+    /// `known` are the places that runs have found. A store that fails is for the caller itself to meet, and to wait for.
+    pub async fn find(engine: &Engine, known: &BTreeSet<String>) -> Self {
+        if known.is_empty() {
+            return Self::default();
         }
-        () => return Ok(()),
-    };
-    Err(Error::Storage(format!(
-        "{name} was there in earlier runs, and is gone. Mount it or put it back; {otherwise}"
-    )))
+        let Ok([landing, lake]) = engine.places().await else {
+            return Self::default();
+        };
+        let loss = |(name, is_there): (String, bool), otherwise| {
+            (!is_there && known.contains(&name)).then(|| {
+                Error::Storage(format!("{name} was there in earlier runs, and is gone. Mount it or put it back; {otherwise}"))
+            })
+        };
+        Self {
+            has_lake: lake.1,
+            landing: loss(landing, "if it is meant to be empty, make the folder"),
+            lake: loss(lake, "to build it anew from the landing zone, run `lakewright run --full-refresh`"),
+        }
+    }
+
+    /// A full refresh makes do with either of the two, and a correction needs only the lake.
+    pub fn allow(self, request: &RunRequest) -> Result<(), Error> {
+        let loss = match request {
+            RunRequest::Ingest(ingest) if ingest.full_refresh => self.landing.filter(|_| !self.has_lake),
+            RunRequest::Ingest(_) => self.lake.or(self.landing),
+            RunRequest::Retract { .. } | RunRequest::Restore { .. } => self.lake,
+        };
+        loss.map_or(Ok(()), Err)
+    }
 }
 
 /// Those that are there now, and not yet known.

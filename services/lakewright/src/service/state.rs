@@ -18,6 +18,7 @@ use super::queue::QueueWatch;
 use super::settings::Settings;
 use super::tokens::Tokens;
 use crate::process::workers::{self, Workers};
+use crate::runner::Losses;
 
 /// Reads of the lake that may go on at once. With `query_memory`, this bounds their memory.
 const READ_SLOTS: usize = 4;
@@ -84,6 +85,14 @@ impl AppState {
         let current = self.project.current().await;
         let check = self.errand(|_| async move { Ok(current.fault().await) });
         check.await.ok().flatten()
+    }
+
+    /// None while the run database is down.
+    pub async fn losses(&self) -> Losses {
+        let known = timeout(Duration::from_secs(2), self.store.places()).await;
+        let known = known.ok().and_then(Result::ok).unwrap_or_default();
+        let losses = self.errand(|engine| async move { Ok(Losses::find(&engine, &known).await) });
+        losses.await.unwrap_or_default()
     }
 
     /// Reads the lake on threads for that, within the time limit. Dropping the future stops it.

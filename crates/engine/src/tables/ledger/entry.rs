@@ -32,9 +32,9 @@ pub(crate) struct Entry {
     /// The bytes last found at this path, which `status` is about.
     pub latest: Sighting,
     pub status: Status,
-    /// The store's name for a version of the file that has those bytes, which spares reading it again.
+    /// The stamp of a version of the file that has those bytes, which spares reading it again.
     #[serde(default)]
-    pub seen_as: Option<Box<str>>,
+    pub stamp: Option<Fingerprint>,
     /// Kept until it is restored, or a later version takes its place. Under `append` none does.
     pub withdrawn: Option<Box<Withdrawn>>,
 }

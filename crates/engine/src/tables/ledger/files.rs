@@ -1,11 +1,12 @@
 //! A ledger's files and their live drops, with the indexes that spare a run from going through them all.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use chrono::NaiveDate;
 use imbl::{OrdMap, OrdSet};
-use lakewright_models::{Difference, DropSlice, DropSlices, Fingerprint};
+use lakewright_models::{Difference, DropMap, DropSlice, DropSlices, Fingerprint};
 
 use super::entry::{Entry, Readings, StagedDrop, Status};
 
@@ -15,17 +16,24 @@ use super::entry::{Entry, Readings, StagedDrop, Status};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Files {
     entries: OrdMap<Arc<str>, Arc<Entry>>,
-    drops: OrdMap<i64, (Arc<str>, Arc<StagedDrop>)>,
+    drops: DropMap<(Arc<str>, StagedDrop)>,
 
     // These follow from the two above.
     unusual: OrdMap<Arc<str>, Arc<Entry>>,
-    by_path: OrdSet<(Arc<str>, i64)>,
-    by_hash: OrdSet<(Fingerprint, i64)>,
+    by_path: Index,
+    by_hash: Index,
     held: OrdSet<i64>,
     untyped: OrdSet<i64>,
     drops_per_header: BTreeMap<usize, usize>,
     slices: DropSlices,
     rows: u64,
+}
+
+/// Drops by a short hash, which others may have too.
+type Index = OrdSet<(u64, i64)>;
+
+fn hash_of(path: &str) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(path)
 }
 
 /// The paths whose entries differ, and the drops that do.
@@ -63,21 +71,24 @@ impl Files {
     }
 
     pub fn drop(&self, id: i64) -> Option<(&str, &StagedDrop)> {
-        self.drops.get(&id).map(|(path, drop)| (&**path, &**drop))
+        self.drops.get(id).map(|(path, drop)| (&**path, drop))
     }
 
     /// In load order.
     pub fn live(&self) -> impl DoubleEndedIterator<Item = (&str, &StagedDrop)> {
-        self.drops.values().map(|(path, drop)| (&**path, &**drop))
+        self.drops.within(..).map(|(_, (path, drop))| (&**path, drop))
     }
 
     /// In load order.
     pub fn live_of(&self, path: &str) -> impl DoubleEndedIterator<Item = &StagedDrop> + use<'_> {
-        let path = self.shared(path);
-        let ids = self
-            .by_path
-            .range((path.clone(), i64::MIN)..=(path, i64::MAX));
-        ids.filter_map(|(_, id)| Some(self.drop(*id)?.1))
+        let (hash, path) = (hash_of(path), self.shared(path));
+        let drops = self.indexed(&self.by_path, hash);
+        drops.filter_map(move |(own, drop)| (own == &*path).then_some(drop))
+    }
+
+    fn indexed<'a>(&'a self, index: &'a Index, hash: u64) -> impl DoubleEndedIterator<Item = (&'a str, &'a StagedDrop)> {
+        let ids = index.range((hash, i64::MIN)..=(hash, i64::MAX));
+        ids.filter_map(|(_, id)| self.drop(*id))
     }
 
     pub fn newest_of(&self, path: &str) -> Option<&StagedDrop> {
@@ -88,7 +99,7 @@ impl Files {
     pub fn set_drop(&mut self, path: &str, mut drop: StagedDrop) {
         let (path, id, file) = (self.shared(path), drop.id, &drop.file);
         self.remove_drop(id);
-        if let Some((_, (_, neighbour))) = self.drops.get_prev(&id)
+        if let Some((_, (_, neighbour))) = self.drops.within(..id).next_back()
             && neighbour.detected == drop.detected
         {
             drop.detected = neighbour.detected.clone();
@@ -99,28 +110,25 @@ impl Files {
         };
         self.slices
             .set(id, Some(DropSlice(file.partition_date, stamp)));
-        self.by_path.insert((path.clone(), id));
-        self.by_hash.insert((file.hash, id));
+        self.by_path.insert((hash_of(&path), id));
+        self.by_hash.insert((file.hash.short(), id));
         self.held.extend(drop.held().map(|_| id));
         self.untyped.extend(drop.typing.is_none().then_some(id));
         *self.drops_per_header.entry(drop.header).or_default() += 1;
         self.rows += drop.rows;
-        self.drops.insert(id, (path, Arc::new(drop)));
+        self.drops.insert(id, (path, drop));
     }
 
     pub fn remove_drop(&mut self, id: i64) -> Option<(Arc<str>, StagedDrop)> {
-        if !self.drops.contains_key(&id) {
-            return None;
-        }
-        let (path, drop) = self.drops.remove(&id)?;
+        let (path, drop) = self.drops.remove(id)?;
         self.slices.set(id, None);
-        self.by_path.remove(&(path.clone(), id));
-        self.by_hash.remove(&(drop.file.hash, id));
+        self.by_path.remove(&(hash_of(&path), id));
+        self.by_hash.remove(&(drop.file.hash.short(), id));
         self.held.remove(&id);
         self.untyped.remove(&id);
         *self.drops_per_header.entry(drop.header).or_default() -= 1;
         self.rows -= drop.rows;
-        Some((path, Arc::unwrap_or_clone(drop)))
+        Some((path, drop))
     }
 
     pub fn edit_drop(&mut self, id: i64, edit: impl FnOnce(&str, &mut StagedDrop)) {
@@ -132,8 +140,8 @@ impl Files {
 
     /// The path of a live drop that these bytes would repeat. Given a date of their own, they repeat only one of that date.
     pub fn twin(&self, hash: Fingerprint, own_date: Option<NaiveDate>) -> Option<&str> {
-        let ids = self.by_hash.range((hash, i64::MIN)..=(hash, i64::MAX));
-        ids.filter_map(|(_, id)| self.drop(*id))
+        self.indexed(&self.by_hash, hash.short())
+            .filter(|(_, drop)| drop.file.hash == hash)
             .find(|(_, drop)| own_date.is_none_or(|own| own == drop.file.partition_date))
             .map(|(path, _)| path)
     }
@@ -203,7 +211,7 @@ impl Files {
     pub fn since(&self, before: &Self) -> Changed {
         Changed {
             paths: Difference::between(&before.entries, &self.entries).all(),
-            drops: Difference::between(&before.drops, &self.drops),
+            drops: self.drops.since(&before.drops),
         }
     }
 

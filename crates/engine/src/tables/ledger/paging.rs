@@ -74,7 +74,7 @@ pub(super) fn version_1<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Fi
         let entry = Entry {
             latest: file.latest,
             status: file.status,
-            seen_as: None,
+            stamp: None,
             withdrawn: file.withdrawn,
         };
         files.set_entry(&path, entry);
