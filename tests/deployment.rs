@@ -8,7 +8,8 @@ use std::process::Command;
 use serde_json::json;
 
 use crate::support::{
-    Outcome, S3, Server, TestProject, lakewright, postgres_database, python, repository, wait_for,
+    Bucket, Outcome, Server, TestProject, lakewright, postgres_database, python, repository,
+    wait_for,
 };
 
 /// A service's variables in docker-compose.yml, with `replacements` for those that name a container.
@@ -34,7 +35,7 @@ fn compose_environment(service: &str, replacements: &[(&str, String)]) -> BTreeM
 #[test]
 #[ignore = "needs Python, S3 and PostgreSQL"]
 fn the_compose_topology_loads_the_example_with_no_request() {
-    let (project, programs, s3) = (TestProject::empty(), TestProject::empty(), S3::fresh());
+    let (project, programs, s3) = (TestProject::empty(), TestProject::empty(), Bucket::on_s3());
     std::os::unix::fs::symlink(lakewright().get_program(), programs.path("lakewright")).unwrap();
     // A bucket that does not exist yet, since making it is the seed's job.
     let mut replacements = s3.env();

@@ -6,12 +6,12 @@ use serde_json::{Value, json};
 
 use crate::service::metric;
 use crate::service::orchard::*;
-use crate::support::{Outcome, S3, Server, postgres_database, wait_until};
+use crate::support::{Bucket, Outcome, Server, postgres_database, wait_until};
 
-fn notify(server: &Server, s3: &S3, paths: &[&str]) -> Value {
+fn notify(server: &Server, s3: &Bucket, paths: &[&str]) -> Value {
     let record = |path: &&str| {
         let key = format!("{}/landing/{path}", s3.prefix).replace('/', "%2F");
-        let entity = json!({"bucket": {"name": S3::BUCKET}, "object": {"key": key}});
+        let entity = json!({"bucket": {"name": Bucket::NAME}, "object": {"key": key}});
         json!({"eventName": "s3:ObjectCreated:Put", "s3": entity})
     };
     let event = json!({"Records": Vec::from_iter(paths.iter().map(record))});
@@ -21,7 +21,7 @@ fn notify(server: &Server, s3: &S3, paths: &[&str]) -> Value {
 #[test]
 #[ignore = "needs PostgreSQL and S3"]
 fn the_second_instance_finishes_what_the_killed_one_began() {
-    let (mut project, s3) = (orchard(""), S3::fresh());
+    let (mut project, s3) = (orchard(""), Bucket::on_s3());
     project
         .set_envs(s3.env())
         .set_env("LAKEWRIGHT_DATABASE", postgres_database());

@@ -11,6 +11,7 @@ fn the_binary_imports_only_downward() {
         &[
             "cli",
             "server",
+            "sql_port",
             "dashboard",
             "http",
             "service",

@@ -1,6 +1,7 @@
 //! Black-box tests: one binary, because each one links the whole engine.
 
 mod add;
+mod buckets;
 mod cases;
 mod cli;
 mod cluster;
@@ -9,11 +10,12 @@ mod deployment;
 mod engine;
 mod examples;
 mod failover;
+mod filters;
 mod http;
 mod layout;
 mod readers;
-mod s3;
 mod service;
 mod sql;
+mod sql_port;
 mod support;
 mod unattended;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{S3, TestProject, assert_same_rows, files_under, test_data};
+use crate::support::{Bucket, TestProject, assert_same_rows, files_under, test_data};
 
 const SETTINGS: &str = r#"
 retention = "0s"
@@ -186,7 +186,7 @@ fn readers_agree_on_columns_that_hardly_repeat_with_and_without_delta_encoding()
 #[test]
 #[ignore = "needs Python and S3"]
 fn readers_agree_on_s3() {
-    let (mut project, s3) = (orders(), S3::fresh());
+    let (mut project, s3) = (orders(), Bucket::on_s3());
     project.set_envs(s3.env());
     for day in 1..=2 {
         s3.put(&format!("landing/orders/{day}.csv"), file(day));

@@ -7,19 +7,21 @@ use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 use serde_json::Value;
 
 use super::processes::{Cluster, executors_of};
-use crate::support::{Outcome, S3, TestProject, assert_same_rows, files_under, lakewright, named};
+use crate::support::{
+    Bucket, Outcome, TestProject, assert_same_rows, files_under, lakewright, named,
+};
 
 /// One project twice: in a folder and on its own, and on S3 with two executors.
 struct Pair {
     alone: TestProject,
     spread: TestProject,
-    s3: S3,
+    s3: Bucket,
     _cluster: Cluster,
 }
 
 impl Pair {
     fn new(project: impl Fn() -> TestProject) -> Self {
-        let s3 = S3::fresh();
+        let s3 = Bucket::on_s3();
         let cluster = Cluster::start(2, Some(&s3));
         let mut spread = project();
         spread

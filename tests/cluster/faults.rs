@@ -11,7 +11,7 @@ use lakewright_runs::{Ingest, RunRequest, RunStatus, Trigger};
 use serde_json::{Value, json};
 
 use super::processes::{Cluster, executors_of};
-use crate::support::{S3, TestProject, files_under, named, wait_until};
+use crate::support::{Bucket, TestProject, files_under, named, wait_until};
 
 fn sales(cluster: &str) -> TestProject {
     let settings = format!("cluster = '{cluster}'\n[sources.sales.columns]\nid = 'int'");
@@ -74,7 +74,7 @@ fn executors_of_another_version_change_nothing() {
 #[test]
 #[ignore = "needs S3 and lakewright-cluster"]
 fn the_services_credentials_do_not_reach_an_executor() {
-    let (s3, cluster) = (S3::fresh(), Cluster::start(1, None));
+    let (s3, cluster) = (Bucket::on_s3(), Cluster::start(1, None));
     s3.put("landing/sales/a.csv", "id\n1\n");
     let mut project = sales(cluster.url());
     project.set_envs(s3.env());
@@ -101,7 +101,7 @@ fn an_executor_that_sees_another_lake_changes_nothing() {
 fn a_killed_executor_costs_no_row_and_doubles_none() {
     const FILES: u64 = 200;
     const ROWS: u64 = 500;
-    let s3 = S3::fresh();
+    let s3 = Bucket::on_s3();
     let mut cluster = Cluster::start(2, Some(&s3));
     let mut project = sales(cluster.url());
     project.set_envs(s3.env());

@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{S3, Server, files_under, wait_until};
+use crate::support::{Bucket, Server, files_under, wait_until};
 
 pub struct Cluster {
     executors: Vec<Child>,
@@ -28,10 +28,10 @@ fn lakewright_cluster(role: &str) -> Command {
 }
 
 impl Cluster {
-    pub fn start(executors: usize, s3: Option<&S3>) -> Self {
+    pub fn start(executors: usize, s3: Option<&Bucket>) -> Self {
         let mut scheduler = lakewright_cluster("scheduler");
         scheduler.args(["--listen", "127.0.0.1:0", "--executor-timeout", "10"]);
-        let mut credentials = s3.map(S3::env).unwrap_or_default();
+        let mut credentials = s3.map(Bucket::env).unwrap_or_default();
         credentials.retain(|(name, _)| name.starts_with("AWS_"));
         let mut cluster = Self {
             executors: Vec::new(),

@@ -5,7 +5,7 @@ use std::fs;
 use lakewright_lake::Store;
 
 use super::{SALES, assert_says, block_on, lines, outcomes, sales, sales_project};
-use crate::support::{S3, TestProject, files_under};
+use crate::support::{Bucket, TestProject, files_under};
 
 fn project(after_load: &str) -> TestProject {
     let project = sales_project();
@@ -88,12 +88,23 @@ fn in_a_folder() {
 #[test]
 #[ignore = "needs an S3 server"]
 fn on_s3() {
+    in_a_bucket(Bucket::on_s3);
+}
+
+#[test]
+#[ignore = "needs Azurite"]
+fn on_azure() {
+    in_a_bucket(Bucket::on_azure);
+}
+
+fn in_a_bucket(fresh: fn() -> Bucket) {
     for setting in ["archive", "delete"] {
-        let (mut project, s3) = (project(setting), S3::fresh());
-        project.set_envs(s3.env());
-        let put = |path: &str, content| s3.put(&format!("landing/{path}"), content);
+        let (mut project, bucket) = (project(setting), fresh());
+        project.set_envs(bucket.env());
+        let put = |path: &str, content| bucket.put(&format!("landing/{path}"), content);
         let list = || {
-            s3.list("landing")
+            bucket
+                .list("landing")
                 .iter()
                 .map(|path| path.replacen("landing/", "", 1))
                 .collect()

@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::{assert_says, lines, sales, sales_project};
-use crate::support::{Outcome, S3, TestProject};
+use crate::support::{Bucket, Outcome, TestProject};
 
 const ROWS: u64 = 300;
 
@@ -89,9 +89,19 @@ fn kills_and_races_on_a_folder_neither_lose_nor_double_a_row() {
 #[test]
 #[ignore = "needs an S3 server"]
 fn kills_and_races_on_s3_neither_lose_nor_double_a_row() {
-    let (mut project, s3) = (sales_project(), S3::fresh());
-    project.set_envs(s3.env());
-    kill_and_race(&project, |path, content| s3.put(path, content));
+    kill_and_race_in(&Bucket::on_s3());
+}
+
+#[test]
+#[ignore = "needs Azurite"]
+fn kills_and_races_on_azure_neither_lose_nor_double_a_row() {
+    kill_and_race_in(&Bucket::on_azure());
+}
+
+fn kill_and_race_in(bucket: &Bucket) {
+    let mut project = sales_project();
+    project.set_envs(bucket.env());
+    kill_and_race(&project, |path, content| bucket.put(path, content));
 }
 
 /// A small file system in place of the project's lake folder.

@@ -1,10 +1,11 @@
-//! A place of its own for each test in the S3 server and the PostgreSQL of `scripts/test-servers`.
+//! A place of its own for each test in the object stores and the PostgreSQL of `scripts/test-servers`.
 
 use std::path::Path;
 use std::process::Command;
 
 use futures::TryStreamExt;
-use object_store::aws::{AmazonS3, AmazonS3Builder};
+use object_store::aws::AmazonS3Builder;
+use object_store::azure::MicrosoftAzureBuilder;
 use object_store::{ObjectStore, ObjectStoreExt, path::Path as Key};
 use uuid::Uuid;
 
@@ -12,49 +13,87 @@ use super::{Outcome, files_under, required_variable};
 
 const ACCESS_KEY: &str = "test";
 const SECRET_KEY: &str = "testsecret";
+/// The same, in Base64.
+const AZURE_KEY: &str = "dGVzdHNlY3JldA==";
 
 /// An empty prefix. Paths are relative to it: `landing/trips/a.csv`.
-pub struct S3 {
+pub struct Bucket {
     pub endpoint: String,
     pub prefix: String,
-    store: AmazonS3,
+    scheme: &'static str,
+    keys: Vec<(&'static str, String)>,
+    store: Box<dyn ObjectStore>,
     runtime: tokio::runtime::Runtime,
 }
 
-impl S3 {
-    pub const BUCKET: &str = "lakewright";
+impl Bucket {
+    pub const NAME: &str = "lakewright";
 
-    pub fn fresh() -> Self {
+    pub fn on_s3() -> Self {
         let endpoint = required_variable("LAKEWRIGHT_TEST_S3");
         let store = AmazonS3Builder::new()
             .with_endpoint(&endpoint)
             .with_allow_http(true)
-            .with_bucket_name(Self::BUCKET)
+            .with_bucket_name(Self::NAME)
             .with_access_key_id(ACCESS_KEY)
             .with_secret_access_key(SECRET_KEY);
+        let keys = [
+            ("AWS_ENDPOINT_URL", &*endpoint),
+            ("AWS_ALLOW_HTTP", "true"),
+            ("AWS_REGION", "us-east-1"),
+            ("AWS_ACCESS_KEY_ID", ACCESS_KEY),
+            ("AWS_SECRET_ACCESS_KEY", SECRET_KEY),
+        ];
+        Self::fresh("s3", &endpoint, &keys, store.build().unwrap())
+    }
+
+    pub fn on_azure() -> Self {
+        let endpoint = required_variable("LAKEWRIGHT_TEST_AZURE");
+        let store = MicrosoftAzureBuilder::new()
+            .with_endpoint(format!("{endpoint}/{ACCESS_KEY}"))
+            .with_allow_http(true)
+            .with_container_name(Self::NAME)
+            .with_account(ACCESS_KEY)
+            .with_access_key(AZURE_KEY);
+        let keys = [
+            ("AZURE_STORAGE_USE_EMULATOR", "true"),
+            ("AZURITE_BLOB_STORAGE_URL", &endpoint),
+            ("AZURE_STORAGE_ACCOUNT_NAME", ACCESS_KEY),
+            ("AZURE_STORAGE_ACCOUNT_KEY", AZURE_KEY),
+        ];
+        Self::fresh("az", &endpoint, &keys, store.build().unwrap())
+    }
+
+    fn fresh(
+        scheme: &'static str,
+        endpoint: &str,
+        keys: &[(&'static str, &str)],
+        store: impl ObjectStore,
+    ) -> Self {
         Self {
-            endpoint,
+            endpoint: endpoint.into(),
             prefix: Uuid::new_v4().simple().to_string(),
-            store: store.build().unwrap(),
+            scheme,
+            keys: keys
+                .iter()
+                .map(|(name, value)| (*name, value.to_string()))
+                .collect(),
+            store: Box::new(store),
             runtime: tokio::runtime::Runtime::new().unwrap(),
         }
     }
 
     pub fn url(&self, path: &str) -> String {
-        format!("s3://{}/{}/{path}", Self::BUCKET, self.prefix)
+        format!("{}://{}/{}/{path}", self.scheme, Self::NAME, self.prefix)
     }
 
-    /// Moves a project's landing zone and lake here: `project.set_envs(s3.env())`.
+    /// Moves a project's landing zone and lake here: `project.set_envs(bucket.env())`.
     pub fn env(&self) -> Vec<(&'static str, String)> {
-        vec![
+        let places = [
             ("LAKEWRIGHT_LANDING", self.url("landing")),
             ("LAKEWRIGHT_LAKE", self.url("lake")),
-            ("AWS_ENDPOINT_URL", self.endpoint.clone()),
-            ("AWS_ALLOW_HTTP", "true".into()),
-            ("AWS_REGION", "us-east-1".into()),
-            ("AWS_ACCESS_KEY_ID", ACCESS_KEY.into()),
-            ("AWS_SECRET_ACCESS_KEY", SECRET_KEY.into()),
-        ]
+        ];
+        [&places[..], &self.keys].concat()
     }
 
     pub fn put(&self, path: &str, content: impl AsRef<[u8]>) {
@@ -64,7 +103,7 @@ impl S3 {
             .unwrap();
     }
 
-    /// For a key that object_store will not write. `path` is percent-encoded.
+    /// For a key on S3 that object_store will not write. `path` is percent-encoded.
     pub fn put_raw(&self, path: &str, content: &str) {
         let mut curl = Command::new("curl");
         curl.args([
@@ -93,7 +132,7 @@ impl S3 {
         .arg(format!(
             "{}/{}/{}/{path}",
             self.endpoint,
-            Self::BUCKET,
+            Self::NAME,
             self.prefix
         ));
         Outcome::of(&mut curl).success();

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-pub use backends::{S3, postgres_database};
+pub use backends::{Bucket, postgres_database};
 pub use project::{Outcome, TestProject, lakewright};
 pub use relay::Relay;
 pub use rows::{assert_matches_csv, assert_same_rows, named};
@@ -74,7 +74,7 @@ pub fn files_under(folder: &Path) -> Vec<String> {
 }
 
 /// A developer's own credentials, proxies and `LAKEWRIGHT_*` settings must never reach a test.
-fn clean_command(program: impl AsRef<std::ffi::OsStr>) -> Command {
+pub fn clean_command(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new(program);
     command.env_clear();
     for name in ["PATH", "HOME", "TMPDIR", "SYSTEMROOT", "RUST_BACKTRACE"] {

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 use tempfile::NamedTempFile;
@@ -16,6 +17,8 @@ pub struct Server {
     /// Sent as the bearer token by `get`, `post` and `put`, but not by `request`.
     pub token: Option<String>,
     child: Child,
+    /// The lines of standard output after the first address.
+    printed: Arc<Mutex<Vec<String>>>,
     log: NamedTempFile,
     agent: ureq::Agent,
 }
@@ -36,6 +39,7 @@ impl Server {
             url: String::new(),
             token: None,
             child,
+            printed: Arc::default(),
             log,
             agent: config.build().into(),
         };
@@ -45,8 +49,17 @@ impl Server {
         server.url = lines
             .find_map(|line| line.strip_prefix("Listening on ").map(str::to_owned))
             .expect("the service ended before it listened");
-        std::thread::spawn(move || lines.for_each(drop));
+        let printed = server.printed.clone();
+        std::thread::spawn(move || lines.for_each(|line| printed.lock().unwrap().push(line)));
         server
+    }
+
+    /// Such as `postgresql://127.0.0.1:41235/lake`.
+    pub fn sql_url(&self) -> String {
+        let url = |line: &String| line.strip_prefix("Serving SQL on ").map(str::to_owned);
+        wait_for("the SQL port's address", || {
+            self.printed.lock().unwrap().iter().find_map(url)
+        })
     }
 
     /// Host and port, for a test that needs a raw socket.

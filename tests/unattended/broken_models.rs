@@ -92,7 +92,11 @@ fn a_cycle_or_a_bad_name_stops_only_its_own_models() {
     project.write("business/total copy.sql", NAMES);
     assert_eq!(
         troubled(&server.ingest()),
-        ["business/total copy.sql failed", "business.a failed", "business.b skipped"]
+        [
+            "business/total copy.sql failed",
+            "business.a failed",
+            "business.b skipped"
+        ]
     );
     assert_eq!(trees(&project), 3);
 }

@@ -182,7 +182,10 @@ fn neither_malformed_records_nor_a_copy_of_a_bad_file_replace_good_rows() {
     let project = orchard("");
     let bad = "id,name\nx,elm\n";
     project.write("landing/trees/b.csv", bad).run_ok();
-    for (text, words) in [("id,name\n1,ash,9\n2,elm,9\n", "every record is malformed"), (bad, "no row fits")] {
+    for (text, words) in [
+        ("id,name\n1,ash,9\n2,elm,9\n", "every record is malformed"),
+        (bad, "no row fits"),
+    ] {
         project.write("landing/trees/a.csv", text);
         assert_rejects(&project, "trees/a.csv", &[words]);
         assert_eq!(trees(&project), 3);
@@ -192,19 +195,31 @@ fn neither_malformed_records_nor_a_copy_of_a_bad_file_replace_good_rows() {
 #[test]
 fn holding_a_file_is_no_way_round_the_gates() {
     let project = orchard("");
-    project.write("landing/trees/a.csv", "id,name,seen\n1,ash,01/02/2024\n").run_ok();
+    project
+        .write("landing/trees/a.csv", "id,name,seen\n1,ash,01/02/2024\n")
+        .run_ok();
     let refuses = |words| {
         let run = project.run(&[]);
-        assert_mentions(&named(&run["tables"], "staging.trees")["error"].to_string(), &[words]);
+        assert_mentions(
+            &named(&run["tables"], "staging.trees")["error"].to_string(),
+            &[words],
+        );
     };
     let settings = format!("{SOURCES}seen = 'date'");
     project.write("lakewright.toml", &settings);
     refuses("date_order");
     assert_eq!(trees(&project), 1);
 
-    project.write("landing/trees/a.csv", "id,name,seen\nx,ash,01/02/2024\n").run(&[]);
-    project.write("lakewright.toml", format!("[sources.trees]\ndate_order = 'dmy'\n{settings}"));
+    project
+        .write("landing/trees/a.csv", "id,name,seen\nx,ash,01/02/2024\n")
+        .run(&[]);
+    project.write(
+        "lakewright.toml",
+        format!("[sources.trees]\ndate_order = 'dmy'\n{settings}"),
+    );
     refuses("no row fits");
-    project.write("landing/trees/a.csv", "id,name,seen\n2,ash,01/02/2024\n").run_ok();
+    project
+        .write("landing/trees/a.csv", "id,name,seen\n2,ash,01/02/2024\n")
+        .run_ok();
     assert_eq!(trees(&project), 1);
 }

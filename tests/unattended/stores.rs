@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 
 use super::{alarms, trees};
 use crate::service::orchard::*;
-use crate::support::{Outcome, Relay, S3, TestProject, files_under, wait_until};
+use crate::support::{Bucket, Outcome, Relay, TestProject, files_under, wait_until};
 
-fn orchard_behind_a_relay() -> (TestProject, S3, Relay) {
-    let (mut project, s3) = (orchard(""), S3::fresh());
+fn orchard_behind_a_relay() -> (TestProject, Bucket, Relay) {
+    let (mut project, s3) = (orchard(""), Bucket::on_s3());
     let (relay, endpoint) = Relay::before(&s3.endpoint);
     project
         .set_envs(s3.env())
@@ -86,7 +86,7 @@ fn a_run_outlasts_a_short_outage_and_is_repeated_after_a_long_one() {
 #[test]
 #[ignore = "needs S3"]
 fn empty_settings_are_unset_and_line_breaks_are_trimmed() {
-    let (mut project, s3) = (orchard(""), S3::fresh());
+    let (mut project, s3) = (orchard(""), Bucket::on_s3());
     s3.put("landing/trees/a.csv", TREES);
     for (name, value) in s3.env() {
         project.set_env(

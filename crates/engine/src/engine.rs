@@ -10,17 +10,17 @@ use lakewright_lake::{Encodings, Lake, Store};
 use lakewright_project::{Location, Project, Value};
 use lakewright_runs::{Ingest, Report, RunRequest, RunStatus};
 
-use crate::inspect::catalog::{self, TableInfo, TableVersion};
+use crate::inspect::catalog::{self, Relation, TableInfo, TableVersion};
 use crate::inspect::plan::{self, Plan};
 use crate::inspect::profile::{self, Profile};
-use crate::inspect::query::{Answer, Query, QueryHost, QueryLimits, Reader, Rows};
+use crate::inspect::query::{Answer, ClientOptions, Query, QueryHost, QueryLimits, Reader, Rows};
 use crate::inspect::request;
 use crate::inspect::verify::{self, Verification};
 use crate::mirror::{LedgerRow, Ledgers};
 use crate::run::Run;
 use crate::upkeep::{self, Maintenance};
 use crate::work::{Cluster, RunControl, Sites};
-use crate::{Result, landing};
+use crate::{Result, landing, tables};
 
 /// One project, with its landing zone and its lake. Cheap to clone.
 #[derive(Clone, Debug)]
@@ -45,7 +45,7 @@ impl Engine {
         Self {
             sites: Sites {
                 landing,
-                lake: Lake::new(lake).with_encodings(encodings(&project)),
+                lake: writing_for(&project, Lake::new(lake)),
                 cluster: None,
             },
             project: Arc::new(project),
@@ -70,7 +70,7 @@ impl Engine {
         };
         let mut engine = if stores(&project) == stores(&self.project) {
             let (landing, lake) = (self.sites.landing.clone(), self.sites.lake.clone());
-            let lake = lake.with_encodings(encodings(&project));
+            let lake = writing_for(&project, lake);
             Self {
                 project: Arc::new(project),
                 sites: Sites {
@@ -108,6 +108,16 @@ impl Engine {
     pub async fn check_stores(&self) -> Result<()> {
         futures::try_join!(self.sites.landing.check(), self.sites.lake.store().check())?;
         Ok(())
+    }
+
+    /// Refuses a lake whose store would let two writers make the same commit. It writes one small file.
+    pub async fn check_commits_exclude(&self) -> Result<()> {
+        Ok(self
+            .sites
+            .lake
+            .store()
+            .check_refuses_second_create()
+            .await?)
     }
 
     pub async fn check_lake(&self) -> Result<()> {
@@ -218,6 +228,26 @@ impl Engine {
         self.reader().query(sql, params, limits).await
     }
 
+    /// The same, as a database client asks it.
+    pub async fn query_for_client(
+        &self,
+        sql: &str,
+        client: ClientOptions,
+        limits: QueryLimits,
+    ) -> Result<Rows> {
+        self.reader().start(sql, &[], client, limits).await
+    }
+
+    /// The schemas that tables and views can be in.
+    pub fn schemas() -> Vec<&'static str> {
+        lakewright_models::names::schemas().into_iter().collect()
+    }
+
+    /// What a query can read now.
+    pub async fn relations(&self) -> Result<Vec<Relation>> {
+        catalog::relations(&self.project, &self.sites.lake).await
+    }
+
     /// Profiles `layer.name`. The time limit is for the whole profile.
     pub async fn profile(&self, table: &str, limits: QueryLimits) -> Result<Profile> {
         profile::profile(self.reader(), table, limits).await
@@ -249,11 +279,13 @@ impl QueryRunner {
     }
 }
 
-fn encodings(project: &Project) -> Encodings {
-    match project.plain_encoding {
+fn writing_for(project: &Project, lake: Lake) -> Lake {
+    let encodings = match project.plain_encoding {
         true => Encodings::Plain,
         false => Encodings::Compact,
-    }
+    };
+    lake.with_encodings(encodings)
+        .with_descriptions(tables::descriptions(project))
 }
 
 /// Opens a landing zone or a lake with this process's credentials.
@@ -261,5 +293,9 @@ pub fn store(location: &Location, instance_credentials: bool) -> Result<Store> {
     Ok(match location {
         Location::Folder(folder) => Store::folder(folder.clone())?,
         Location::S3 { bucket, prefix } => Store::s3(bucket, prefix, instance_credentials)?,
+        Location::Azure { container, prefix } => {
+            Store::azure(container, prefix, instance_credentials)?
+        }
+        Location::Google { bucket, prefix } => Store::google(bucket, prefix, instance_credentials)?,
     })
 }

@@ -43,10 +43,10 @@ mod work;
 
 pub use engine::{Engine, QueryRunner, store};
 pub use error::{Error, Result};
-pub use inspect::catalog::{ColumnInfo, TableInfo, TableVersion};
+pub use inspect::catalog::{ColumnInfo, Relation, TableInfo, TableVersion};
 pub use inspect::plan::{Plan, PlannedDrop, PlannedSchedule, PlannedTable};
 pub use inspect::profile::{ColumnProfile, Profile, Quantiles};
-pub use inspect::query::{Answer, Query, QueryHost, QueryLimits, Rows};
+pub use inspect::query::{Answer, ClientOptions, Query, QueryHost, QueryLimits, Rows};
 pub use inspect::verify::{TableVerdict, Verification};
 pub use mirror::{LedgerItem, LedgerRow, Ledgers};
 pub use tables::ledger::HELD;

@@ -6,11 +6,16 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Date32Array, StringArray};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Date32Type, Field, Schema, TimestampMicrosecondType};
+use arrow::datatypes::{
+    DataType, Date32Type, Decimal128Type, Field, Schema, TimestampMicrosecondType,
+};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use crate::{DataFile, PARTITION_DATE, partition_index};
+
+/// deltalake passes a decimal's bounds through a double, which rounds any with more digits.
+const EXACT_DIGITS: i128 = 10_i128.pow(15);
 
 /// One row for each part of a table. A bound is null where it is not known.
 #[derive(Debug)]
@@ -48,15 +53,17 @@ impl Bounds {
 
     /// Of one column in `files`, which hold rows of `schema`. None for a type whose statistics cannot be relied on.
     pub fn of(files: &[DataFile], schema: &Schema, column: &Field) -> Option<Self> {
-        if column.name() == PARTITION_DATE && partition_index(schema).is_some() {
+        if column.name() == PARTITION_DATE
+            && partition_index(schema).is_some()
+            && files.iter().any(|file| file.partition_date.is_some())
+        {
             let dates = files
                 .iter()
                 .map(|file| file.partition_date.map(Date32Type::from_naive_date));
             return Some(Self::exact(Arc::new(Date32Array::from_iter(dates))));
         }
         let data_type = column.data_type();
-        // The bounds of doubles leave NaN out.
-        if !(data_type.is_integer() || data_type.is_temporal() || data_type.is_string()) {
+        if data_type.is_nested() || *data_type == DataType::Binary {
             return None;
         }
 
@@ -73,7 +80,22 @@ impl Bounds {
             greatest.push(text(&statistics.max_values));
             may_have_null.push(text(&statistics.null_count).is_none_or(|nulls| nulls != "0"));
         }
-        let typed = |texts: Vec<Option<String>>| cast(&StringArray::from(texts), data_type).ok();
+        // They leave out NaN, which is greater than any number.
+        if data_type.is_floating() {
+            greatest.fill(None);
+        }
+        let typed = |texts: Vec<Option<String>>| {
+            let values = cast(&StringArray::from(texts), data_type).ok()?;
+            Some(match values.as_primitive_opt::<Decimal128Type>() {
+                Some(decimals) => {
+                    let exact = decimals.unary_opt::<_, Decimal128Type>(|digits| {
+                        (digits.abs() < EXACT_DIGITS).then_some(digits)
+                    });
+                    Arc::new(exact.with_data_type(data_type.clone()))
+                }
+                None => values,
+            })
+        };
         let mut greatest = typed(greatest)?;
         if let DataType::Timestamp(..) = data_type {
             // Delta keeps milliseconds, and a tool that compacts the table may round down.

@@ -6,11 +6,8 @@ use std::sync::{Arc, Mutex};
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 use chrono::Utc;
-use deltalake::kernel::engine::arrow_conversion::TryIntoKernel;
 use deltalake::kernel::transaction::CommitData;
-use deltalake::kernel::{
-    Action, Add, Metadata, MetadataExt, Remove, StructType, Transaction, new_metadata,
-};
+use deltalake::kernel::{Action, Add, Metadata, Remove, Transaction};
 use deltalake::protocol::{DeltaOperation, SaveMode};
 use object_store::path::Path;
 use object_store::{ObjectStoreExt, PutMode};
@@ -22,8 +19,7 @@ use crate::pages::Entries;
 use crate::snapshot::{Head, Parsed};
 use crate::state::{self, State};
 use crate::{
-    DataFile, Error, FORMAT_VERSION, Lake, PARTITION_DATE, Paged, Result, Snapshot, TableName,
-    TableWriter, lock,
+    DataFile, Error, FORMAT_VERSION, Lake, Paged, Result, Snapshot, TableName, TableWriter, lock,
 };
 
 /// Everything that one commit does to a table.
@@ -125,7 +121,7 @@ impl Draft {
         self.publish(base, change, entries, parsed).await
     }
 
-    async fn publish<S: Serialize>(
+    pub(crate) async fn publish<S: Serialize>(
         &self,
         base: &Snapshot,
         change: Change<S>,
@@ -152,7 +148,7 @@ impl Draft {
             body: serde_json::value::to_raw_value(&change.state)?,
             entries,
         };
-        let metadata = metadata(base, &change.schema)?;
+        let metadata = self.lake.metadata(base, &change.schema)?;
         let attached: HashSet<&str> = change
             .attachments
             .iter()
@@ -194,6 +190,7 @@ impl Draft {
         let removed: HashSet<&str> = change
             .remove
             .iter()
+            .chain(&change.add)
             .map(|file| file.path.as_str())
             .collect();
         let mut files: Vec<_> = base
@@ -242,23 +239,6 @@ impl Lake {
             .map(|found| found == entry)
             .map_err(|_| self.store.fault(error))
     }
-}
-
-/// The table's metadata under `schema`. Its id and any properties that others set are kept.
-fn metadata(base: &Snapshot, schema: &SchemaRef) -> Result<Metadata> {
-    if let Some(head) = &base.head
-        && base.schema == *schema
-        && head.metadata.partition_columns().is_empty() != base.name.is_partitioned(schema)
-    {
-        return Ok(head.metadata.clone());
-    }
-    let columns: StructType = schema.as_ref().try_into_kernel()?;
-    let partitions = base.name.is_partitioned(schema).then_some(PARTITION_DATE);
-    Ok(match &base.head {
-        Some(head) => new_metadata(&columns, partitions, head.metadata.configuration())?
-            .with_table_id(head.metadata.id().into())?,
-        None => new_metadata(&columns, partitions, HashMap::<String, String>::new())?,
-    })
 }
 
 fn log_entry<S>(

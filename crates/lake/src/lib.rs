@@ -4,9 +4,11 @@
 //! that snapshot. The commit also publishes the caller's own state, so a table's rows and the record of how they
 //! came to be can never disagree. If anyone else committed first, nothing changes and the caller starts over.
 
+mod annotate;
 mod bookmark;
 mod bounds;
 mod cache;
+mod cloud;
 mod columnless;
 mod commit;
 mod encode;
@@ -14,10 +16,10 @@ mod error;
 mod folder;
 mod foreign;
 mod log;
+mod metadata;
 mod pages;
 mod reader;
 mod removal;
-mod s3;
 mod schema;
 mod snapshot;
 mod state;
@@ -27,6 +29,7 @@ mod table;
 mod vacuum;
 mod writer;
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 pub use bookmark::Bookmark;
@@ -36,6 +39,7 @@ pub use encode::{Encodings, Observer};
 pub use error::{Error, Result};
 pub use foreign::Overwrite;
 pub use log::LogEntry;
+pub use metadata::Descriptions;
 pub use pages::Paged;
 pub use reader::FileReader;
 pub use removal::{ARCHIVE, is_half_removed};
@@ -55,6 +59,7 @@ pub use writer::TableWriter;
 pub struct Lake {
     store: Store,
     encodings: Encodings,
+    descriptions: Arc<HashMap<TableName, Descriptions>>,
     snapshots: Arc<Mutex<cache::Cache>>,
 }
 
@@ -63,12 +68,21 @@ impl Lake {
         Self {
             store,
             encodings: Encodings::default(),
+            descriptions: Arc::default(),
             snapshots: Arc::default(),
         }
     }
 
     pub fn with_encodings(self, encodings: Encodings) -> Self {
         Self { encodings, ..self }
+    }
+
+    /// Every commit to one of these tables brings its descriptions up to date.
+    pub fn with_descriptions(self, descriptions: HashMap<TableName, Descriptions>) -> Self {
+        Self {
+            descriptions: descriptions.into(),
+            ..self
+        }
     }
 
     /// Shares the other's snapshots if it is the same lake, so that a process holds a large ledger only once.

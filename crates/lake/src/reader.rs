@@ -82,6 +82,10 @@ impl FileReader {
         self
     }
 
+    pub(crate) fn statistics(&self) -> Result<String> {
+        crate::statistics::describe(self.footer.schema(), self.footer.metadata())
+    }
+
     /// All rows, as `schema`.
     pub fn rows(self, schema: SchemaRef) -> BoxStream<'static, Result<RecordBatch>> {
         let names = schema

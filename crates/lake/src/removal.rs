@@ -23,7 +23,7 @@ const REQUEST_TIME: Duration = Duration::from_secs(30);
 #[derive(Clone, Debug)]
 pub(crate) enum Place {
     Folder(Arc<Folder>),
-    Bucket { bucket: AmazonS3, prefix: Path },
+    Bucket { s3: Option<AmazonS3>, prefix: Path },
 }
 
 impl Store {
@@ -43,11 +43,11 @@ impl Store {
         let mut files: Vec<_> = before.map_err(|error| self.fault(error))?;
         if has_archive {
             // Listings are in key order, and `0` comes next after `/`.
-            let mut after = self
-                .objects()
-                .list_with_offset(None, &format!("{ARCHIVE}0").into());
+            let offset = Path::from(format!("{ARCHIVE}0"));
+            let mut after = self.objects().list_with_offset(None, &offset);
             while let Some(file) = after.try_next().await.map_err(|error| self.fault(error))? {
-                files.push(file);
+                // Not every server knows the offset.
+                files.extend((file.location > offset).then_some(file));
             }
         }
         Ok(files)
@@ -57,9 +57,9 @@ impl Store {
     pub async fn remove(&self, file: &Path, e_tag: &str, to: Option<&Path>) -> Result<()> {
         let removed = match &self.place {
             Place::Folder(folder) => folder.remove(file, e_tag, to).await,
-            Place::Bucket { bucket, prefix } => {
+            Place::Bucket { s3, prefix } => {
                 let key = prefix.parts().chain(file.parts()).collect();
-                self.remove_object(bucket, &key, file, e_tag, to).await
+                self.remove_object(s3.as_ref(), &key, file, e_tag, to).await
             }
         };
         match removed {
@@ -78,7 +78,7 @@ impl Store {
 
     async fn remove_object(
         &self,
-        bucket: &AmazonS3,
+        s3: Option<&AmazonS3>,
         key: &Path,
         file: &Path,
         e_tag: &str,
@@ -99,6 +99,9 @@ impl Store {
         }
 
         // object_store has no conditional delete. A server that ignores the condition leaves only the check above.
+        let Some(bucket) = s3 else {
+            return objects.delete(file).await;
+        };
         let failed = |cause: String| object_store::Error::Generic {
             store: "S3",
             source: cause.into(),

@@ -47,7 +47,7 @@ pub(crate) struct Head {
 }
 
 /// A ledger of thousands of files is too large to parse for every question, or for one that does not need it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Parsed {
     NotYet { pages: Vec<Bytes> },
     As(Arc<dyn Any + Send + Sync>),

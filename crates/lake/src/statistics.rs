@@ -1,15 +1,18 @@
 //! Delta file statistics, taken from a Parquet footer.
 
+use std::collections::BTreeMap;
+
 use arrow::array::{Array, ArrayRef, AsArray};
-use arrow::compute::{cast, max, max_string, min, min_string, sum};
-use arrow::datatypes::{DataType, Float64Type, Int64Type, Schema};
+use arrow::compute::{cast, max, max_boolean, max_string, min, min_boolean, min_string, sum};
+use arrow::datatypes::{DataType, Decimal128Type, DecimalType, Float64Type, Int64Type, Schema};
 use chrono::{DateTime, Datelike, NaiveDate, SecondsFormat, Utc};
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::file::metadata::ParquetMetaData;
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::{RawValue, to_raw_value};
 
-use crate::{DROP, DropRange, Result};
+use crate::{DROP, DataFile, DropRange, Result};
 
 /// Delta's default. `_drop` is described wherever it stands, since corrections find their files by it.
 const DESCRIBED_COLUMNS: usize = 32;
@@ -20,8 +23,43 @@ enum Bound {
     Upper,
 }
 
+/// Its values are as they are written, since a decimal may have more digits than a double.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Statistics {
+    num_records: i64,
+    min_values: BTreeMap<String, Box<RawValue>>,
+    max_values: BTreeMap<String, Box<RawValue>>,
+    null_count: BTreeMap<String, u64>,
+}
+
+/// How many of the file's described columns have values, but no bounds, where they could.
+pub(crate) fn missing_bounds(file: &DataFile, schema: &Schema) -> usize {
+    let known: Statistics =
+        serde_json::from_str(file.statistics.as_deref().unwrap_or_default()).unwrap_or_default();
+    let can_have = |data_type: &DataType| data_type.is_numeric() || *data_type == DataType::Boolean;
+    let columns = schema
+        .fields()
+        .iter()
+        .filter(|field| can_have(field.data_type()))
+        .map(|field| field.name());
+    let has_values = |name: &&String| {
+        known
+            .null_count
+            .get(*name)
+            .is_some_and(|nulls| *nulls < file.rows)
+    };
+    columns
+        .filter(has_values)
+        .filter(|name| !known.min_values.contains_key(*name))
+        .count()
+}
+
 pub(crate) fn describe(schema: &Schema, footer: &ParquetMetaData) -> Result<String> {
-    let (mut lower, mut upper, mut nulls) = (Map::new(), Map::new(), Map::new());
+    let mut all = Statistics {
+        num_records: footer.file_metadata().num_rows(),
+        ..Statistics::default()
+    };
     let groups = footer.row_groups();
     for (index, field) in schema.fields().iter().enumerate() {
         let name = field.name();
@@ -30,24 +68,30 @@ pub(crate) fn describe(schema: &Schema, footer: &ParquetMetaData) -> Result<Stri
         }
         let column =
             StatisticsConverter::try_new(name, schema, footer.file_metadata().schema_descr())?;
-        nulls.insert(
-            name.clone(),
-            sum(&column.row_group_null_counts(groups)?)
-                .unwrap_or_default()
-                .into(),
-        );
-        let least = bound(&column.row_group_mins(groups)?, Bound::Lower);
-        let greatest = bound(&column.row_group_maxes(groups)?, Bound::Upper);
+        let nulls = sum(&column.row_group_null_counts(groups)?);
+        all.null_count
+            .insert(name.clone(), nulls.unwrap_or_default());
+        let least = written_bound(&column.row_group_mins(groups)?, Bound::Lower);
+        let greatest = written_bound(&column.row_group_maxes(groups)?, Bound::Upper);
         if let (Some(least), Some(greatest)) = (least, greatest) {
-            lower.insert(name.clone(), least);
-            upper.insert(name.clone(), greatest);
+            all.min_values.insert(name.clone(), least);
+            all.max_values.insert(name.clone(), greatest);
         }
     }
-    let rows = footer.file_metadata().num_rows();
-    Ok(
-        json!({"numRecords": rows, "minValues": lower, "maxValues": upper, "nullCount": nulls})
-            .to_string(),
-    )
+    Ok(serde_json::to_string(&all)?)
+}
+
+fn written_bound(per_group: &ArrayRef, side: Bound) -> Option<Box<RawValue>> {
+    let DataType::Decimal128(precision, scale) = *per_group.data_type() else {
+        return to_raw_value(&bound(per_group, side)?).ok();
+    };
+    let values = per_group.as_primitive::<Decimal128Type>();
+    let digits = if side == Bound::Lower {
+        min(values)
+    } else {
+        max(values)
+    }?;
+    RawValue::from_string(Decimal128Type::format_decimal(digits, precision, scale)).ok()
 }
 
 /// None for what JSON cannot state exactly. A reader that lacks a bound reads the file; a wrong one loses rows.
@@ -64,6 +108,10 @@ fn bound(per_group: &ArrayRef, side: Bound) -> Option<Value> {
     let in_iso_range = |time: &DateTime<Utc>| (1..=9999).contains(&time.year());
     match per_group.data_type() {
         data_type if data_type.is_integer() => integer().map(Value::from),
+        DataType::Boolean if side == Bound::Lower => {
+            min_boolean(per_group.as_boolean()).map(Value::from)
+        }
+        DataType::Boolean => max_boolean(per_group.as_boolean()).map(Value::from),
         DataType::Float32 | DataType::Float64 => {
             let values = cast(per_group, &DataType::Float64).ok()?;
             let values = values.as_primitive::<Float64Type>();
@@ -72,7 +120,12 @@ fn bound(per_group: &ArrayRef, side: Bound) -> Option<Value> {
             } else {
                 max(values)
             };
-            value.filter(|value| value.is_finite()).map(Value::from)
+            // As Spark spells them.
+            Some(match value.filter(|value| !value.is_nan())? {
+                f64::INFINITY => "Infinity".into(),
+                f64::NEG_INFINITY => "-Infinity".into(),
+                finite => finite.into(),
+            })
         }
         DataType::Utf8 => {
             let values = per_group.as_string::<i32>();

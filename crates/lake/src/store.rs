@@ -1,4 +1,4 @@
-//! A folder or an S3 prefix, behind one interface.
+//! A folder or a prefix in a bucket, behind one interface.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use futures::TryStreamExt;
 use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
 use tokio::sync::OnceCell;
 
 use crate::folder::Folder;
@@ -23,6 +23,8 @@ pub struct Store {
     pub(crate) place: Place,
     /// Made when it is first needed, since loading the certificates takes a while.
     pub(crate) http: Arc<OnceCell<reqwest::Client>>,
+    /// Set once that is known.
+    pub(crate) refuses_second_create: Arc<OnceCell<()>>,
 }
 
 impl Store {
@@ -37,6 +39,8 @@ impl Store {
             objects: folder.clone(),
             place: Place::Folder(folder),
             http: Arc::default(),
+            // It makes a file by a hard link, which fails if there is one.
+            refuses_second_create: Arc::new(OnceCell::from(())),
             location,
             remedy: "Check that it is a folder, that this user may read and write it, and that the disk has space.".into(),
         })
@@ -81,6 +85,33 @@ impl Store {
         self.list(Some(&Path::from("_lakewright/probe")))
             .await
             .map(drop)
+    }
+
+    /// Commits depend on that, and some servers take the condition and ignore it. The file that is tried stays.
+    pub async fn check_refuses_second_create(&self) -> Result<()> {
+        use object_store::Error::{AlreadyExists, NotImplemented, NotSupported, Precondition};
+        let probe = Path::from("_lakewright/create-probe");
+        let check = async || {
+            for _ in 0..2 {
+                match self
+                    .objects
+                    .put_opts(&probe, "probe".into(), PutMode::Create.into())
+                    .await
+                {
+                    Err(AlreadyExists { .. } | Precondition { .. }) => return Ok(()),
+                    Ok(_) | Err(NotImplemented { .. } | NotSupported { .. }) => {}
+                    Err(error) => return Err(self.fault(error)),
+                }
+            }
+            Err(Error::Settings(format!(
+                "cannot keep a lake in {self}: the store does not refuse to create a file that exists, so two runs could \
+                 overwrite each other's commits. Upgrade it to a version with conditional writes, or use another"
+            )))
+        };
+        self.refuses_second_create
+            .get_or_try_init(check)
+            .await
+            .copied()
     }
 
     /// A failure of this store, with its name and what to check.

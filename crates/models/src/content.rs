@@ -215,7 +215,11 @@ mod tests {
             let (stale, fresh) = (only_in(old_plain, &plain), only_in(&plain, old_plain));
             assert_eq!(slices.since(old), Difference { stale, fresh });
             let span = rng.i64(-5..1_500)..rng.i64(1_500..3_100);
-            assert!(slices.within(span.clone()).eq(plain.range(span).map(|(drop, slice)| (*drop, *slice))));
+            assert!(
+                slices
+                    .within(span.clone())
+                    .eq(plain.range(span).map(|(drop, slice)| (*drop, *slice)))
+            );
             if round % 20 == 0 {
                 assert_eq!(slices, plain.clone().into_iter().collect());
                 assert_eq!(slices.joined(&BTreeMap::new(), old), slices);

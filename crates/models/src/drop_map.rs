@@ -32,11 +32,14 @@ impl<V> Default for DropMap<V> {
 
 impl<V> Block<V> {
     fn find(&self, drop: i64) -> Result<usize, usize> {
-        self.0.binary_search_by_key(&last_bits(drop), |(bits, _)| *bits)
+        self.0
+            .binary_search_by_key(&last_bits(drop), |(bits, _)| *bits)
     }
 
     fn entries(&self, block: i64) -> impl DoubleEndedIterator<Item = (i64, &V)> {
-        self.0.iter().map(move |(bits, value)| (block << BLOCK_BITS | i64::from(*bits), value))
+        self.0
+            .iter()
+            .map(move |(bits, value)| (block << BLOCK_BITS | i64::from(*bits), value))
     }
 }
 
@@ -51,7 +54,10 @@ impl<V: Clone + PartialEq> DropMap<V> {
     }
 
     pub fn insert(&mut self, drop: i64, value: V) -> Option<V> {
-        let block = self.0.entry(drop >> BLOCK_BITS).or_insert_with(|| Block(Arc::default()));
+        let block = self
+            .0
+            .entry(drop >> BLOCK_BITS)
+            .or_insert_with(|| Block(Arc::default()));
         match (block.find(drop), Arc::make_mut(&mut block.0)) {
             (Ok(index), entries) => return Some(std::mem::replace(&mut entries[index].1, value)),
             (Err(index), entries) => entries.insert(index, (last_bits(drop), value)),
@@ -72,12 +78,17 @@ impl<V: Clone + PartialEq> DropMap<V> {
         Some(value)
     }
 
-    pub fn within(&self, drops: impl RangeBounds<i64>) -> impl DoubleEndedIterator<Item = (i64, &V)> {
+    pub fn within(
+        &self,
+        drops: impl RangeBounds<i64>,
+    ) -> impl DoubleEndedIterator<Item = (i64, &V)> {
         let block = |bound: Bound<&i64>| match bound {
             Bound::Included(drop) | Bound::Excluded(drop) => Bound::Included(drop >> BLOCK_BITS),
             Bound::Unbounded => Bound::Unbounded,
         };
-        let blocks = self.0.range((block(drops.start_bound()), block(drops.end_bound())));
+        let blocks = self
+            .0
+            .range((block(drops.start_bound()), block(drops.end_bound())));
         let entries = blocks.flat_map(|(key, block)| block.entries(*key));
         entries.filter(move |(drop, _)| drops.contains(drop))
     }
@@ -91,11 +102,22 @@ impl<V: Clone + PartialEq> DropMap<V> {
                 DiffItem::Update { old, new } => (new.0, Some(old.1), Some(new.1)),
             };
             for (drops, own, other) in [(&mut stale, then, now), (&mut fresh, now, then)] {
-                let is_shared = |drop, value: &V| other.is_some_and(|other| other.find(drop).is_ok_and(|at| other.0[at].1 == *value));
+                let is_shared = |drop, value: &V| {
+                    other.is_some_and(|other| {
+                        other.find(drop).is_ok_and(|at| other.0[at].1 == *value)
+                    })
+                };
                 let entries = own.into_iter().flat_map(|block| block.entries(*key));
-                drops.extend(entries.filter(|(drop, value)| !is_shared(*drop, value)).map(|(drop, _)| drop));
+                drops.extend(
+                    entries
+                        .filter(|(drop, value)| !is_shared(*drop, value))
+                        .map(|(drop, _)| drop),
+                );
             }
         }
-        Difference { stale: stale.into_iter().collect(), fresh: fresh.into_iter().collect() }
+        Difference {
+            stale: stale.into_iter().collect(),
+            fresh: fresh.into_iter().collect(),
+        }
     }
 }

@@ -90,8 +90,12 @@ pub(crate) fn check_named_columns(model: &Model, rows: &Schema, table: &Schema) 
             .map(move |column| (setting, column.as_str(), rows))
     });
     let charted = model.charts.iter().flat_map(|chart| chart.columns());
-    for (setting, column, schema) in of_rows.chain(charted.map(|column| ("a chart", column, table)))
-    {
+    let of_table = charted.map(|column| ("a chart", column, table));
+    let described = model
+        .columns
+        .keys()
+        .map(|column| ("[columns]", column.as_str(), table));
+    for (setting, column, schema) in of_rows.chain(of_table).chain(described) {
         if schema.index_of(column).is_err() {
             let known = schema.fields().iter().map(|field| field.name().clone());
             return Err(Error::Failed(format!(

@@ -12,25 +12,45 @@ pub enum Location {
     /// An absolute path. The folder need not exist.
     Folder(PathBuf),
     /// `prefix` has no `/` at either end, and is empty for a whole bucket.
-    S3 { bucket: String, prefix: String },
+    S3 {
+        bucket: String,
+        prefix: String,
+    },
+    /// `container` is a URL: `az://name`, or `abfss://name@account.dfs.core.windows.net`.
+    Azure {
+        container: String,
+        prefix: String,
+    },
+    Google {
+        bucket: String,
+        prefix: String,
+    },
 }
 
 impl Location {
     /// A relative folder is taken from `root`. No error repeats the text, which may hold a key.
     pub(crate) fn parse(text: &str, root: &Path) -> Result<Self, String> {
         match text.split_once("://") {
-            Some(("s3" | "s3a", rest)) => Self::s3(rest),
+            Some(("s3" | "s3a", rest)) => {
+                split_bucket(rest, "s3", "AWS_*").map(|(bucket, prefix)| Self::S3 { bucket, prefix })
+            }
+            Some(("gs", rest)) => {
+                split_bucket(rest, "gs", "GOOGLE_*").map(|(bucket, prefix)| Self::Google { bucket, prefix })
+            }
+            Some((scheme @ ("az" | "abfs" | "abfss"), rest)) => Self::azure(scheme, rest),
             Some(("file", _)) => url::Url::parse(text)
                 .ok()
                 .and_then(|url| url.to_file_path().ok())
                 .map(|path| Self::Folder(absolute(root, &path)))
                 .ok_or_else(|| "write a file URL as file:///absolute/path".to_owned()),
             Some(_) => Err(
-                "use a folder or s3://bucket/prefix; the address of an S3 server \
+                "use a folder or s3://bucket/prefix, or likewise az://, abfss:// or gs://; the address of an S3 server \
                             goes in AWS_ENDPOINT_URL"
                     .into(),
             ),
-            None if text.starts_with("s3:") => Err("write a bucket as s3://bucket/prefix".into()),
+            None if let Some((scheme @ ("s3" | "az" | "abfss" | "gs"), _)) = text.split_once(':') => {
+                Err(format!("write a bucket as {scheme}://bucket/prefix"))
+            }
             None if text.trim().is_empty() => Err("name a folder or s3://bucket/prefix".into()),
             None if text == "~" || text.starts_with("~/") => {
                 Err("`~` is not expanded; write the whole path".into())
@@ -39,26 +59,16 @@ impl Location {
         }
     }
 
-    fn s3(path: &str) -> Result<Self, String> {
-        let (bucket, prefix) = path.split_once('/').unwrap_or((path, ""));
-        let prefix = prefix.trim_end_matches('/');
-        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
-        if bucket.is_empty() || !bucket.bytes().all(is_allowed) {
-            return Err(
-                "write s3://bucket/prefix with only the bucket's name; the server and its \
-                        keys go in the AWS_* variables"
-                    .into(),
-            );
-        }
-        let is_bad_part =
-            |part: &str| matches!(part, "" | "." | "..") || part.contains(char::is_control);
-        if !prefix.is_empty() && prefix.split('/').any(is_bad_part) {
-            return Err("remove the empty, `.` or `..` part from the prefix".into());
-        }
-        Ok(Self::S3 {
-            bucket: bucket.into(),
-            prefix: prefix.into(),
-        })
+    fn azure(scheme: &str, path: &str) -> Result<Self, String> {
+        let named = path
+            .split_once('@')
+            .filter(|(name, _)| is_bucket_name(name));
+        let (host, prefix) = split_bucket(named.map_or(path, |(_, rest)| rest), scheme, "AZURE_*")?;
+        let container = match named {
+            Some((name, _)) => format!("{scheme}://{name}@{host}"),
+            None => format!("{scheme}://{host}"),
+        };
+        Ok(Self::Azure { container, prefix })
     }
 
     /// The names from the top of the store down, with links followed, so that two locations nest
@@ -79,23 +89,45 @@ impl Location {
                     .map(|part| part.to_string_lossy().into_owned())
                     .collect()
             }
-            Self::S3 { bucket, prefix } => ["s3:", bucket]
-                .into_iter()
-                .chain(prefix.split_terminator('/'))
-                .map(str::to_owned)
-                .collect(),
+            _ => self.to_string().split('/').map(str::to_owned).collect(),
         }
     }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Folder(path) => path.display().fmt(f),
-            Self::S3 { bucket, prefix } if prefix.is_empty() => write!(f, "s3://{bucket}"),
-            Self::S3 { bucket, prefix } => write!(f, "s3://{bucket}/{prefix}"),
-        }
+        let (bucket, prefix) = match self {
+            Self::Folder(path) => return path.display().fmt(f),
+            Self::S3 { bucket, prefix } => (format!("s3://{bucket}"), prefix),
+            Self::Azure { container, prefix } => (container.clone(), prefix),
+            Self::Google { bucket, prefix } => (format!("gs://{bucket}"), prefix),
+        };
+        f.write_str(format!("{bucket}/{prefix}").trim_end_matches('/'))
     }
+}
+
+fn is_bucket_name(text: &str) -> bool {
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+}
+
+/// From its prefix.
+fn split_bucket(path: &str, scheme: &str, variables: &str) -> Result<(String, String), String> {
+    let (bucket, prefix) = path.split_once('/').unwrap_or((path, ""));
+    let prefix = prefix.trim_end_matches('/');
+    if !is_bucket_name(bucket) {
+        return Err(format!(
+            "write {scheme}://bucket/prefix with only the bucket's name; the server and its keys go in the {variables} variables"
+        ));
+    }
+    let is_bad_part =
+        |part: &str| matches!(part, "" | "." | "..") || part.contains(char::is_control);
+    if !prefix.is_empty() && prefix.split('/').any(is_bad_part) {
+        return Err("remove the empty, `.` or `..` part from the prefix".into());
+    }
+    Ok((bucket.into(), prefix.into()))
 }
 
 /// A PostgreSQL URL as it is, or `sqlite:` and an absolute path.

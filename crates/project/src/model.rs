@@ -1,6 +1,6 @@
 //! A model: one SQL file, and the settings in its leading comment.
 
-use std::{fmt, io, ops::Range, path::Path};
+use std::{collections::BTreeMap, fmt, io, ops::Range, path::Path};
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,7 @@ const MODEL_KEYS: &[&str] = &[
     "min_rows",
     "max_refused",
     "checks",
+    "columns",
     "charts",
 ];
 
@@ -37,6 +38,8 @@ pub struct Model {
     /// The whole file, settings included, so that the line numbers in SQL errors hold.
     pub sql: String,
     pub description: Option<String>,
+    /// Descriptions, by column.
+    pub columns: BTreeMap<String, String>,
     pub unique_key: Vec<String>,
     pub versioning: Versioning,
     /// In the order of the file: a refused row is reported under the first that it fails.
@@ -92,7 +95,11 @@ impl fmt::Display for Layer {
 }
 
 /// The models of one layer, by name.
-pub(crate) fn read_layer(root: &Path, layer: Layer, unusable: &mut Vec<(String, Error)>) -> Result<Vec<Model>, Error> {
+pub(crate) fn read_layer(
+    root: &Path,
+    layer: Layer,
+    unusable: &mut Vec<(String, Error)>,
+) -> Result<Vec<Model>, Error> {
     let folder = root.join(layer.as_str());
     let mut models: Vec<Model> = Vec::new();
     for file_name in
@@ -158,6 +165,7 @@ impl Model {
             file: file.to_owned(),
             sql: String::new(),
             description: None,
+            columns: BTreeMap::new(),
             unique_key: Vec::new(),
             versioning: Versioning::default(),
             checks: Vec::new(),
@@ -183,6 +191,11 @@ impl Model {
         };
         Ok(Self {
             description: table.read("description", Entry::string)?,
+            columns: table
+                .section("columns")?
+                .into_iter()
+                .map(column_description)
+                .collect::<Result<_, _>>()?,
             versioning: Versioning::read(table, &unique_key)?,
             unique_key,
             checks: table
@@ -199,6 +212,18 @@ impl Model {
             ..self.clone()
         })
     }
+}
+
+fn column_description(entry: Entry<'_>) -> Result<(String, String), Error> {
+    let expected = || {
+        entry.expected(
+            r#"a description, such as "In dollars"; the model's own keys go above [columns]"#,
+        )
+    };
+    Ok((
+        entry.key.to_owned(),
+        entry.value.as_str().ok_or_else(expected)?.to_owned(),
+    ))
 }
 
 pub(crate) fn column_list(entry: Entry<'_>) -> Result<Vec<String>, Error> {

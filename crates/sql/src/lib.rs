@@ -4,6 +4,7 @@
 //! out what depends on the columns at hand, and `rewrites` changes the plan. What comes out gives the right answer, and
 //! anything else is a [`Refusal`].
 
+mod arguments;
 mod formats;
 mod functions;
 mod grammar;
@@ -20,6 +21,7 @@ mod tests;
 mod text;
 pub mod wording;
 
+pub use arguments::{Argument, bind_arguments};
 pub use functions::numbers::canonical;
 pub use functions::{aggregate_functions, mended, scalar_functions};
 pub use names::Unasked;

@@ -3,7 +3,8 @@
 //! A module imports only from those below it in this list, which `tests/layout.rs` checks.
 //!
 //! - `cli`: the commands
-//! - `server`: listens, assembles the next three, and winds them up
+//! - `server`: listens, assembles the next four, and winds them up
+//! - `sql_port`: the service as PostgreSQL's clients see it
 //! - `dashboard`: pages
 //! - `http`: the JSON API, and who may call it
 //! - `service`: the shared state, the queue's worker and the schedules
@@ -23,6 +24,7 @@ mod runner;
 mod scaffold;
 mod server;
 mod service;
+mod sql_port;
 
 use std::process::ExitCode;
 

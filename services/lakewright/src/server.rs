@@ -1,4 +1,4 @@
-//! What `serve` starts: the dashboard and the API over one service, from binding to winding up.
+//! What `serve` starts: the dashboard, the API and the SQL port over one service, from binding to winding up.
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,15 +8,17 @@ use std::time::Duration;
 use anyhow::Context;
 use axum::serve::ListenerExt;
 use lakewright_engine::Error;
+use lakewright_postgres::Tls;
 use lakewright_runs::RunStore;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::process::WrongCall;
 use crate::runner::Runner;
 use crate::service::{AppState, LiveProject, Settings, Tokens, Worker, schedule, watch_sources};
-use crate::{dashboard, http};
+use crate::{dashboard, http, sql_port};
 
 /// In a shutdown, first a cancelled run and then open requests each get this long to end.
 const WIND_UP: Duration = Duration::from_secs(5);
@@ -26,6 +28,7 @@ const STARTUP_CHECK: Duration = Duration::from_secs(20);
 pub struct Server {
     state: AppState,
     listener: TcpListener,
+    sql_port: Option<(TcpListener, Option<Tls>)>,
 }
 
 impl Server {
@@ -33,12 +36,37 @@ impl Server {
     /// nothing until those checks have passed.
     pub async fn prepare(project: &Path, settings: Settings) -> anyhow::Result<Self> {
         let tokens = Tokens::from_env()?;
-        let address = address(&settings, &tokens).await?;
+        let sql_address = match settings
+            .sql_listen
+            .as_deref()
+            .filter(|text| !text.is_empty())
+        {
+            Some(text) => Some(address(text, Settings::USUAL_SQL_ADDRESS, &tokens).await?),
+            None => None,
+        };
+        let text = settings
+            .listen
+            .as_deref()
+            .unwrap_or(Settings::DEFAULT_ADDRESS);
+        let address = address(text, Settings::DEFAULT_ADDRESS, &tokens).await?;
+        let tls = settings
+            .sql_certificate
+            .as_ref()
+            .zip(settings.sql_key.as_ref());
+        let tls = tls
+            .map(|(certificate, key)| Tls::read(certificate, key))
+            .transpose();
+        let tls = tls.map_err(|why| {
+            WrongCall(format!(
+                "the SQL port needs a certificate and its key as PEM files. {why}"
+            ))
+        })?;
         let project = LiveProject::open(project)?;
         let engine = project.current().await.engine;
         // Reading the ledgers now spares the first request from waiting for that.
         let check = async {
             engine.validate().await?;
+            engine.check_commits_exclude().await?;
             let _ = engine.ledgers().await;
             Ok(())
         };
@@ -55,13 +83,27 @@ impl Server {
 
         let listener = listen(address)
             .with_context(|| format!("cannot listen on {address}; choose another with --listen"))?;
+        let sql_listener = sql_address.map(|address| {
+            listen(address).with_context(|| {
+                format!("cannot listen on {address}; choose another with --sql-listen")
+            })
+        });
+        let sql_port = sql_listener.transpose()?.map(|listener| (listener, tls));
         let store = RunStore::open(&engine.project().database).await?;
         let state = AppState::new(settings, tokens, project, store)?;
-        Ok(Self { state, listener })
+        Ok(Self {
+            state,
+            listener,
+            sql_port,
+        })
     }
 
     pub fn url(&self) -> io::Result<String> {
         Ok(format!("http://{}", self.listener.local_addr()?))
+    }
+
+    pub fn sql_address(&self) -> Option<SocketAddr> {
+        self.sql_port.as_ref()?.0.local_addr().ok()
     }
 
     /// Serves until asked to stop, and then winds up.
@@ -71,7 +113,20 @@ impl Server {
             version = env!("CARGO_PKG_VERSION"),
             "serving"
         );
-        let Self { state, listener } = self;
+        let Self {
+            state,
+            listener,
+            sql_port,
+        } = self;
+        let _sql_port = sql_port.map(|(listener, tls)| {
+            let (service, most) = (
+                sql_port::Service(state.clone()),
+                state.settings.sql_connections.into(),
+            );
+            AbortOnDropHandle::new(tokio::spawn(
+                lakewright_postgres::Server::new(service, tls, most).run(listener),
+            ))
+        });
         let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
         let router = http::router(state.clone(), dashboard::routes(&state));
         let server =
@@ -120,23 +175,17 @@ impl Server {
     }
 }
 
-async fn address(settings: &Settings, tokens: &Tokens) -> Result<SocketAddr, WrongCall> {
-    let text = settings
-        .listen
-        .as_deref()
-        .unwrap_or(Settings::DEFAULT_ADDRESS);
+async fn address(text: &str, example: &str, tokens: &Tokens) -> Result<SocketAddr, WrongCall> {
     let found = tokio::net::lookup_host(text).await.ok();
     let Some(address) = found.and_then(|all| all.min_by_key(SocketAddr::is_ipv6)) else {
         return Err(WrongCall(format!(
-            "cannot listen on `{text}`: give a host and a port, such as {}",
-            Settings::DEFAULT_ADDRESS
+            "cannot listen on `{text}`: give a host and a port, such as {example}"
         )));
     };
     if !address.ip().is_loopback() && !tokens.are_required() {
         return Err(WrongCall(format!(
             "on {address} anyone who can reach this machine could use the service. Set \
-             LAKEWRIGHT_TOKEN, or listen on a loopback address such as {}.",
-            Settings::DEFAULT_ADDRESS
+             LAKEWRIGHT_TOKEN, or listen on a loopback address such as {example}."
         )));
     }
     Ok(address)

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, SchemaRef};
 use chrono::{DateTime, NaiveDate, Utc};
-use lakewright_lake::{Lake, Snapshot, TableName};
-use lakewright_models::names::staging_table;
+use futures::future::try_join_all;
+use lakewright_lake::{Descriptions, Lake, Snapshot, TableName};
+use lakewright_models::names::{staging_table, typed_view};
 use lakewright_project::Project;
 use lakewright_sql::wording::suggest;
 use serde::Serialize;
@@ -14,7 +15,8 @@ use utoipa::ToSchema;
 use super::freshness::{Freshness, freshness};
 use crate::mirror::Ledgers;
 use crate::pin::Pinned;
-use crate::tables::{self, drops_table, quarantine};
+use crate::tables::view::View;
+use crate::tables::{self, drops_table, quarantine, staging};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -50,6 +52,17 @@ pub struct ColumnInfo {
     #[serde(rename = "type")]
     pub data_type: String,
     pub nullable: bool,
+    pub description: Option<String>,
+}
+
+/// A table or a typed view that a query can read.
+#[derive(Clone, Debug)]
+pub struct Relation {
+    /// Such as `common.trips`.
+    pub name: String,
+    pub is_view: bool,
+    pub columns: SchemaRef,
+    pub descriptions: Descriptions,
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -69,7 +82,6 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
             lapse,
         } = freshness(source, &table)?;
         tables.push(TableInfo {
-            description: source.description.clone(),
             last_drop_at,
             stale: lapse.is_some(),
             ..describe(lake, &table)?
@@ -82,7 +94,6 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
             .map(|input| input.replacen("source.", "staging.", 1))
             .collect();
         tables.push(TableInfo {
-            description: parsed.model.description.clone(),
             stale: tables
                 .iter()
                 .any(|table| table.stale && inputs.contains(&table.name)),
@@ -91,22 +102,39 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
             ..describe(lake, &pinned.table(&parsed.table))?
         });
     }
-    for (table, description) in [
-        (
-            drops_table(),
-            "What became of each landing file, and how it was read.",
-        ),
-        (
-            quarantine::table(),
-            "Each refused row, with its file, line and rule.",
-        ),
-    ] {
-        tables.push(TableInfo {
-            description: Some(description.into()),
-            ..describe(lake, &pinned.table(&table))?
-        });
+    for table in [drops_table(), quarantine::table()] {
+        tables.push(describe(lake, &pinned.table(&table))?);
     }
     Ok(tables)
+}
+
+pub(crate) async fn relations(project: &Project, lake: &Lake) -> Result<Vec<Relation>> {
+    let names = tables::names(project);
+    let mut stored = try_join_all(names.iter().map(|name| lake.snapshot_of_any(name))).await?;
+    stored.retain(|table| table.has_columns() && table.check_is_ours().is_ok());
+    let mut relations = Vec::new();
+    for table in stored {
+        let relation = Relation {
+            name: table.name.to_string(),
+            is_view: false,
+            columns: table.schema.clone(),
+            descriptions: lake.descriptions(&table),
+        };
+        if let Some(source) = project
+            .sources
+            .iter()
+            .find(|source| staging_table(source) == table.name)
+        {
+            relations.push(Relation {
+                name: typed_view(source),
+                is_view: true,
+                columns: View::new(source, &staging::columns(&table.schema)).schema,
+                ..relation.clone()
+            });
+        }
+        relations.push(relation);
+    }
+    Ok(relations)
 }
 
 pub(crate) async fn versions(
@@ -158,15 +186,17 @@ pub(crate) async fn stale_sources(project: &Project, lake: &Lake) -> Result<Vec<
 }
 
 fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {
+    let descriptions = lake.descriptions(table);
     let column = |field: &arrow::datatypes::FieldRef| ColumnInfo {
         name: field.name().clone(),
         data_type: type_name(field.data_type()),
         nullable: field.is_nullable(),
+        description: descriptions.columns.get(field.name()).cloned(),
     };
     Ok(TableInfo {
         name: table.name.to_string(),
         layer: table.name.layer.as_str().into(),
-        description: None,
+        description: descriptions.table.clone(),
         location: lake.location(&table.name),
         version: table.version(),
         rows: table.rows(),

@@ -10,7 +10,6 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::request::check_ingest;
-use crate::{Error, Result};
 use crate::compile::{compile, staged_columns};
 use crate::landing::{self, Listing};
 use crate::pin::{Pinned, Settled, leftover_notices};
@@ -19,6 +18,7 @@ use crate::stage::{Staging, overwrite_of};
 use crate::tables::Inputs;
 use crate::tables::ledger::Ledger;
 use crate::work::{RunControl, Sites};
+use crate::{Error, Result};
 
 /// Faults that show only in a file's rows, such as a cut-off archive or ambiguous dates, are not foreseen. Nor is
 /// what the changed rows decide: that a rebuild is cheaper, or that a model's result stays the same.
@@ -58,7 +58,9 @@ pub struct PlannedTable {
 }
 
 fn check_model_files(project: &Project) -> Result<()> {
-    project.check_models().map_err(|fault| Error::InvalidProject(fault.to_string()))
+    project
+        .check_models()
+        .map_err(|fault| Error::InvalidProject(fault.to_string()))
 }
 
 pub(crate) async fn validate(project: &Project, sites: &Sites) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Read-only SQL over the lake, for people and dashboards.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Debug;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +8,8 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
-use datafusion::prelude::SQLOptions;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::prelude::{SQLOptions, SessionContext};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use futures::future::BoxFuture;
@@ -19,13 +20,13 @@ use lakewright_models::Fingerprint;
 use lakewright_models::names::{SOURCE_SCHEMA, typed_view, unasked};
 use lakewright_project::{Location, Project, Value};
 use lakewright_sql::wording::suggest;
-use lakewright_sql::{self as sql, Limits};
+use lakewright_sql::{self as sql, Argument, Limits};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::tables::ledger::Ledger;
 use crate::tables::view::View;
-use crate::tables::{self, StoredTable, TypedTable, staging};
+use crate::tables::{self, Skipping, staging};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,6 +35,17 @@ pub struct QueryLimits {
     pub memory: Option<u64>,
     /// From the call to the last row. No limit by default.
     pub time: Option<Duration>,
+}
+
+/// What a database client adds to a query's text.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ClientOptions {
+    /// For `$1`, `$2`.
+    pub arguments: Vec<Argument>,
+    /// The schemas in which a table is looked for that is named without one.
+    pub search_path: Vec<String>,
+    /// Then no rows come, and the schema's metadata has the type that each open argument should have, under its `$n`.
+    pub describes_only: bool,
 }
 
 /// A query's result, computed as it is read. Dropping it stops the query.
@@ -48,6 +60,15 @@ pub struct Answer {
     pub batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
+impl From<SendableRecordBatchStream> for Answer {
+    fn from(rows: SendableRecordBatchStream) -> Self {
+        Self {
+            schema: rows.schema(),
+            batches: rows.map_err(blame_the_sql).boxed(),
+        }
+    }
+}
+
 impl Rows {
     pub fn schema(&self) -> SchemaRef {
         self.answer.schema.clone()
@@ -55,6 +76,11 @@ impl Rows {
 
     pub async fn next(&mut self) -> Result<Option<RecordBatch>> {
         self.deadline.limit(self.answer.batches.try_next()).await
+    }
+
+    /// Without the time limit.
+    pub fn into_answer(self) -> Answer {
+        self.answer
     }
 
     pub async fn collect(mut self) -> Result<Vec<RecordBatch>> {
@@ -113,6 +139,17 @@ pub(crate) struct Reader<'a> {
 
 impl Reader<'_> {
     pub async fn query(&self, sql: &str, params: &[Value], limits: QueryLimits) -> Result<Rows> {
+        self.start(sql, params, ClientOptions::default(), limits)
+            .await
+    }
+
+    pub async fn start(
+        &self,
+        sql: &str,
+        params: &[Value],
+        client: ClientOptions,
+        limits: QueryLimits,
+    ) -> Result<Rows> {
         let deadline = Deadline {
             started: Instant::now(),
             allowed: limits.time,
@@ -125,6 +162,7 @@ impl Reader<'_> {
         let query = Query {
             sql: sql.into(),
             params: params.into(),
+            client,
             vars: project.vars.clone(),
             memory: limits.memory.unwrap_or(project.memory_limit),
             lake: (project.lake.clone(), project.instance_credentials),
@@ -146,6 +184,7 @@ impl Reader<'_> {
 pub struct Query {
     sql: String,
     params: Vec<Value>,
+    client: ClientOptions,
     vars: BTreeMap<String, Value>,
     /// In bytes.
     pub memory: u64,
@@ -163,6 +202,16 @@ impl Query {
         if !is_reading(&statement) {
             return Err(Error::InvalidRequest(READ_ONLY.into()));
         }
+        sql::bind_arguments(&mut statement, &self.client.arguments)?;
+        let context = &self.session(lake, &statement).await?;
+        let mut open_types = HashMap::new();
+        if self.client.describes_only {
+            open_types = types_of_placeholders(context, statement.clone()).await;
+            sql::bind_arguments(
+                &mut statement,
+                &vec![Argument::Null; self.client.arguments.len()],
+            )?;
+        }
         let value_of = |name: &str| match name.parse::<usize>() {
             Ok(position) => self.params.get(position.checked_sub(1)?),
             Err(_) => self.vars.get(name),
@@ -172,32 +221,6 @@ impl Query {
                 "`${name}` has no value. Write the value, or declare it under [vars]"
             ))
         })?;
-
-        let context = &tables::session(lake, self.memory)?;
-        let references = context
-            .state()
-            .resolve_table_references(&Statement::Statement(Box::new(statement.clone())))
-            .map_err(blame_the_sql)?;
-        if references
-            .iter()
-            .any(|table| table.schema() == Some("information_schema"))
-        {
-            for name in &self.names {
-                match self.readable(lake, name).await {
-                    Err(Error::InvalidRequest(_)) => {}
-                    table => sql::register(context, name, table?)?,
-                }
-            }
-        }
-        for table in references
-            .iter()
-            .filter(|table| table.schema() != Some("information_schema"))
-        {
-            let name = sql::table_name(table);
-            if !context.state().table_functions().contains_key(&name) {
-                sql::register(context, &name, self.readable(lake, &name).await?)?;
-            }
-        }
 
         let plan = sql::plan(&context.state(), statement, unasked).await?;
         let read_only = SQLOptions::new()
@@ -218,10 +241,50 @@ impl Query {
             Error::Failed(_) => sql::Refusal::from(error).into(),
             other => other,
         })?;
-        Ok(Answer {
-            schema: rows.schema(),
-            batches: rows.map_err(blame_the_sql).boxed(),
+        Ok(match self.client.describes_only {
+            true => Answer {
+                schema: Arc::new(rows.schema().as_ref().clone().with_metadata(open_types)),
+                batches: futures::stream::empty().boxed(),
+            },
+            false => rows.into(),
         })
+    }
+
+    /// With the tables that the statement names.
+    async fn session(&self, lake: &Lake, statement: &ast::Statement) -> Result<SessionContext> {
+        let context = tables::session(lake, self.memory)?;
+        let references = context
+            .state()
+            .resolve_table_references(&Statement::Statement(Box::new(statement.clone())))
+            .map_err(blame_the_sql)?;
+        let (about_tables, tables): (Vec<_>, Vec<_>) = references
+            .iter()
+            .partition(|table| table.schema() == Some("information_schema"));
+        if !about_tables.is_empty() {
+            for name in &self.names {
+                match self.readable(lake, name).await {
+                    Err(Error::InvalidRequest(_)) => {}
+                    table => sql::register(&context, name, table?)?,
+                }
+            }
+        }
+        for name in tables.into_iter().map(sql::table_name) {
+            let mut on_path = self
+                .client
+                .search_path
+                .iter()
+                .map(|schema| format!("{schema}.{name}"));
+            if let Some(meant) = on_path.find(|meant| self.names.contains(meant)) {
+                sql::register(
+                    &context,
+                    &format!("public.{name}"),
+                    self.readable(lake, &meant).await?,
+                )?;
+            } else if !context.state().table_functions().contains_key(&name) {
+                sql::register(&context, &name, self.readable(lake, &name).await?)?;
+            }
+        }
+        Ok(context)
     }
 
     async fn readable(&self, lake: &Lake, name: &str) -> Result<Arc<dyn TableProvider>> {
@@ -253,12 +316,7 @@ impl Query {
                 )));
             }
             let view = Arc::new(view.clone().over(&staging::columns(&staged.schema)));
-            return Ok(Arc::new(TypedTable::new(
-                lake,
-                view,
-                &staged.files,
-                ledger.files.all_readings(),
-            )));
+            return Ok(Arc::new(Skipping::typed(lake, staged, view, ledger)));
         }
 
         // Not only the project's tables: one whose model was removed can still be read.
@@ -268,8 +326,23 @@ impl Query {
             .ok_or_else(unknown)?;
         let stored = lake.snapshot(&TableName::new(layer, table)).await?;
         stored.version().ok_or_else(unknown)?;
-        Ok(Arc::new(StoredTable::whole(&stored)))
+        Ok(Arc::new(Skipping::stored(lake, stored)))
     }
+}
+
+/// Those that the planner can tell.
+async fn types_of_placeholders(
+    context: &SessionContext,
+    statement: ast::Statement,
+) -> HashMap<String, String> {
+    let plan = sql::plan(&context.state(), statement, unasked).await.ok();
+    let types = plan
+        .and_then(|plan| plan.get_parameter_types().ok())
+        .unwrap_or_default();
+    types
+        .into_iter()
+        .filter_map(|(name, known)| Some((name, known?.to_string())))
+        .collect()
 }
 
 const READ_ONLY: &str =

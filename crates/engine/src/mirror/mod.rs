@@ -22,15 +22,24 @@ use crate::tables::version::{Version, same_files};
 use crate::tables::{self, quarantine};
 use crate::work::Site;
 
+/// How the tables' refusals stand to the rows of `system.quarantine`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Refusals {
+    MayDiffer,
+    /// To other files, which a reader of changes need not see.
+    OnlyMoved,
+}
+
 /// False if either table failed. `site` must have written nothing that is yet to be committed.
 pub(crate) async fn mirror(
     project: &Project,
     site: &Site,
     pinned: &mut Pinned,
+    refusals: Refusals,
 ) -> Result<bool, Halt> {
     let (drops, refusals) = futures::join!(
         drops::sync(project, site, pinned),
-        sync_quarantine(project, site.draft.lake(), pinned)
+        sync_quarantine(project, site.draft.lake(), pinned, refusals)
     );
     site.draft.discard().await;
     let mut is_mirrored = true;
@@ -65,22 +74,25 @@ pub(crate) fn refusal_files(project: &Project, pinned: &Pinned) -> Result<Vec<Da
     Ok(tables.collect::<Result<Vec<_>>>()?.concat())
 }
 
+pub(crate) fn lists_all_refusals(project: &Project, pinned: &Pinned) -> Result<bool> {
+    let table = pinned.table(&quarantine::table());
+    Ok(table.version().is_some()
+        && table.is_undisturbed()
+        && !table.is_of_earlier_format()
+        && same_files(&table.files, &refusal_files(project, pinned)?))
+}
+
 async fn sync_quarantine(
     project: &Project,
     lake: &Lake,
     pinned: &Pinned,
+    refusals: Refusals,
 ) -> Result<Arc<Snapshot>, Halt> {
-    let (table, files) = (
-        pinned.table(&quarantine::table()),
-        refusal_files(project, pinned)?,
-    );
-    if table.version().is_some()
-        && table.is_undisturbed()
-        && !table.is_of_earlier_format()
-        && same_files(&table.files, &files)
-    {
+    let table = pinned.table(&quarantine::table());
+    if lists_all_refusals(project, pinned)? {
         return Ok(table);
     }
+    let files = refusal_files(project, pinned)?;
     let summary = count(
         files.iter().map(|file| file.rows).sum::<u64>(),
         "refused row",
@@ -89,7 +101,7 @@ async fn sync_quarantine(
         schema: quarantine::destination().schema,
         files,
         state: &(),
-        changes_rows: true,
+        changes_rows: refusals == Refusals::MayDiffer,
         summary,
     };
     version.publish_plain(&lake.draft(), &table).await

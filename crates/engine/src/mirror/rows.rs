@@ -14,8 +14,8 @@ use uuid::Uuid;
 
 use crate::Result;
 use crate::landing::Listing;
-use crate::work::StoppedFile;
 use crate::tables::ledger::{Entry, Files, Ledger, Sighting, StagedDrop, Status};
+use crate::work::StoppedFile;
 
 const BATCH_ROWS: usize = 4096;
 
@@ -99,9 +99,13 @@ impl Ledgers {
         for (source, ledger) in &self.0 {
             let files = &ledger.files;
             let is_listed = |item: &LedgerItem| listing.get(item.path).is_some();
-            let rejected = (files.unusual().flat_map(|(path, _)| LedgerItem::others(source, path, files)))
-                .filter(|item| item.outcome() == DropOutcome::Rejected && (!listing.is_whole || is_listed(item)))
-                .max_by_key(|item| (is_listed(item), item.recorded_at()));
+            let rejected = (files
+                .unusual()
+                .flat_map(|(path, _)| LedgerItem::others(source, path, files)))
+            .filter(|item| {
+                item.outcome() == DropOutcome::Rejected && (!listing.is_whole || is_listed(item))
+            })
+            .max_by_key(|item| (is_listed(item), item.recorded_at()));
             let held = files.held().last().and_then(|id| files.drop(id));
             let held = held.map(|(path, drop)| LedgerItem::live(source, path, drop));
             stopped.extend(rejected.into_iter().chain(held).map(|item| StoppedFile {
@@ -149,7 +153,11 @@ enum Kind<'a> {
 
 impl<'a> LedgerItem<'a> {
     /// The first `count` in the order of `key`, with no more than twice that in memory.
-    pub fn first_by<K: Ord>(items: impl Iterator<Item = Self>, count: usize, key: impl Fn(&Self) -> K) -> Vec<Self> {
+    pub fn first_by<K: Ord>(
+        items: impl Iterator<Item = Self>,
+        count: usize,
+        key: impl Fn(&Self) -> K,
+    ) -> Vec<Self> {
         let mut first = Vec::new();
         for item in items {
             first.push(item);

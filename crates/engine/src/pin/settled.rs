@@ -73,7 +73,13 @@ impl Settled {
     }
 
     /// For a run that has dealt with every file of `listing`, and brought all tables to `pinned`.
-    pub async fn note(project: &Project, lake: &Lake, pinned: &Pinned, listing: &Listing, stopped_files: Vec<StoppedFile>) {
+    pub async fn note(
+        project: &Project,
+        lake: &Lake,
+        pinned: &Pinned,
+        listing: &Listing,
+        stopped_files: Vec<StoppedFile>,
+    ) {
         if let Err(error) = Self::write(project, lake, pinned, listing, stopped_files).await {
             tracing::warn!(%error, "could not note that nothing is left to do; the next run looks for itself");
         }
@@ -110,7 +116,15 @@ impl Settled {
 
 /// Goes by `Debug`, so that a setting added later cannot be left out. If that text ever varies, no harm is done.
 fn definition(project: &Project) -> Fingerprint {
-    let settings = format!("{:?}", (&project.sources, &project.models, &project.vars, &project.unusable_models));
+    let settings = format!(
+        "{:?}",
+        (
+            &project.sources,
+            &project.models,
+            &project.vars,
+            &project.unusable_models
+        )
+    );
     Fingerprint::of(&(
         env!("CARGO_PKG_VERSION"),
         [

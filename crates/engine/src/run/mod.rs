@@ -17,7 +17,7 @@ use step::Ended;
 use crate::compile::{compile, staged_columns};
 use crate::error::Halt;
 use crate::landing::{self, Listing};
-use crate::mirror::{ledgers, mirror};
+use crate::mirror::{Refusals, ledgers, mirror};
 use crate::pin::{Pinned, Settled};
 use crate::tables::Inputs;
 use crate::upkeep::{self, Upkeep};
@@ -88,7 +88,7 @@ impl<'a> Run<'a> {
         // After a cancellation too, so that the ledger and the quarantine show what did get committed.
         if let Ok(_) | Err(Halt::Error(Error::Cancelled)) = outcome {
             control.begin_step("system");
-            is_mirrored = mirror(project, &self.site()?, &mut pinned).await?;
+            is_mirrored = mirror(project, &self.site()?, &mut pinned, Refusals::MayDiffer).await?;
         }
         let left = outcome?;
         let stopped = ledgers(project, &pinned)?.stopped_files(&listing);
@@ -113,7 +113,11 @@ impl<'a> Run<'a> {
             self.control.report_table(TableReport {
                 status: TableStatus::Failed,
                 error: Some(fault.to_string()),
-                ..table_report(file.clone(), Strategy::Unchanged, "it is not taken for a model".into())
+                ..table_report(
+                    file.clone(),
+                    Strategy::Unchanged,
+                    "it is not taken for a model".into(),
+                )
             });
         }
         let mut leaves_work = sources.has_failures || !self.project.unusable_models.is_empty();

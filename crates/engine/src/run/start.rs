@@ -48,6 +48,7 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
         listed = Some((settled, listing));
     }
 
+    sites.lake.store().check_refuses_second_create().await?;
     let pinned = Pinned::take(project, &sites.lake).await?;
     // The listing must be newer than the ledgers, so that no file is seen in an older version than they record.
     let listing = match (request, listed) {

@@ -61,25 +61,42 @@ impl Amendment {
         let [before, after] = [then, now].map(|files| Tally::of(kept(files).map(|(_, drop)| drop)));
         let on_hold = || {
             let why = kept(now).find_map(|(path, drop)| Some((path, drop.held()?)));
-            why.filter(|_| after.fitting() == 0).map(|(path, why)| format!("no row would go on. {path}: {why}"))
+            why.filter(|_| after.fitting() == 0)
+                .map(|(path, why)| format!("no row would go on. {path}: {why}"))
         };
-        let excess = after.excess(before.fitting() > 0, self.source.max_invalid).map(|excess| {
-            let example = kept(now).find_map(|(path, drop)| Some(format!(". {path}, {}", first_faults.get(&drop.id)?)));
-            excess + &example.unwrap_or_default()
-        });
+        let excess = after
+            .excess(before.fitting() > 0, self.source.max_invalid)
+            .map(|excess| {
+                let example = kept(now).find_map(|(path, drop)| {
+                    Some(format!(". {path}, {}", first_faults.get(&drop.id)?))
+                });
+                excess + &example.unwrap_or_default()
+            });
         // The rows of a file that was held are seen for the first time.
         let released = || {
             let mut released = kept(now).filter(|(_, drop)| self.was_held(drop.id));
-            released.find_map(|(path, drop)| Some(format!("{path} is stopped: {}", self.fault_of(drop, drop.replaced, first_faults)?)))
+            released.find_map(|(path, drop)| {
+                Some(format!(
+                    "{path} is stopped: {}",
+                    self.fault_of(drop, drop.replaced, first_faults)?
+                ))
+            })
         };
-        let loss = excess.or_else(on_hold).filter(|_| after.fitting() < before.fitting());
+        let loss = excess
+            .or_else(on_hold)
+            .filter(|_| after.fitting() < before.fitting());
         match loss.or_else(released) {
-            Some(why) => Err(Error::Failed(format!("the source's new types were not applied, because under them {why}"))),
+            Some(why) => Err(Error::Failed(format!(
+                "the source's new types were not applied, because under them {why}"
+            ))),
             None => Ok(()),
         }
     }
 
-    fn kept_drops<'a>(&'a self, files: &'a Files) -> impl Iterator<Item = (&'a str, &'a StagedDrop)> {
+    fn kept_drops<'a>(
+        &'a self,
+        files: &'a Files,
+    ) -> impl Iterator<Item = (&'a str, &'a StagedDrop)> {
         let is_kept = |id| self.before.files.drop(id).is_some() && !self.gone.contains(&id);
         files.live().filter(move |(_, drop)| is_kept(drop.id))
     }
@@ -88,23 +105,44 @@ impl Amendment {
     pub(super) fn barred_files(&self, run: Uuid, first_faults: &BTreeMap<i64, String>) -> Barred {
         let files = &self.ledger.files;
         let judge = |path: &String| {
-            let replaced = self.before.files.live_of(path).filter(|old| self.gone.contains(&old.id));
+            let replaced = self
+                .before
+                .files
+                .live_of(path)
+                .filter(|old| self.gone.contains(&old.id));
             let replaces_rows = Tally::of(replaced).fitting() > 0;
-            let entry = files.entry(path).filter(|entry| entry.latest.run_id == run)?;
+            let entry = files
+                .entry(path)
+                .filter(|entry| entry.latest.run_id == run)?;
             let drop = match &entry.status {
-                Status::Loaded => files.newest_of(path).filter(|drop| drop.file.run_id == run)?,
+                Status::Loaded => files
+                    .newest_of(path)
+                    .filter(|drop| drop.file.run_id == run)?,
                 // Its twin's rows are all that it brings.
                 Status::Duplicate { of } if replaces_rows => files.newest_of(of)?,
                 _ => return None,
             };
-            Some(((path.clone(), entry.latest.hash), self.fault_of(drop, replaces_rows, first_faults)?))
+            Some((
+                (path.clone(), entry.latest.hash),
+                self.fault_of(drop, replaces_rows, first_faults)?,
+            ))
         };
         self.touched.keys().filter_map(judge).collect()
     }
 
-    fn fault_of(&self, drop: &StagedDrop, replaces_rows: bool, first_faults: &BTreeMap<i64, String>) -> Option<String> {
-        let (rows, least) = (drop.rows - drop.invalid(), self.source.min_rows.unwrap_or(0));
-        let example = first_faults.get(&drop.id).map(|fault| format!(". On {fault}"));
+    fn fault_of(
+        &self,
+        drop: &StagedDrop,
+        replaces_rows: bool,
+        first_faults: &BTreeMap<i64, String>,
+    ) -> Option<String> {
+        let (rows, least) = (
+            drop.rows - drop.invalid(),
+            self.source.min_rows.unwrap_or(0),
+        );
+        let example = first_faults
+            .get(&drop.id)
+            .map(|fault| format!(". On {fault}"));
         match Tally::of([drop]).excess(replaces_rows, self.source.max_invalid) {
             Some(excess) => Some(excess + &example.unwrap_or_default()),
             None => (rows < least).then(|| {
@@ -115,9 +153,19 @@ impl Amendment {
 
     /// Why a version that has nothing but malformed records, too few for `max_malformed`, must not replace rows.
     pub(super) fn wreck(&self, path: &str, rows: &Rows) -> Option<String> {
-        let has_rows = self.ledger.files.newest_of(path).is_some_and(|drop| drop.rows > 0);
-        let is_guarded = self.source.on_change == OnChange::Replace && self.source.max_invalid != Some(1.0);
-        let (line, why) = rows.first_damage.as_ref().filter(|_| rows.counts()[0] == 0 && has_rows && is_guarded)?;
-        Some(format!("every record is malformed (`max_invalid = 1` allows that). On line {line}: {why}"))
+        let has_rows = self
+            .ledger
+            .files
+            .newest_of(path)
+            .is_some_and(|drop| drop.rows > 0);
+        let is_guarded =
+            self.source.on_change == OnChange::Replace && self.source.max_invalid != Some(1.0);
+        let (line, why) = rows
+            .first_damage
+            .as_ref()
+            .filter(|_| rows.counts()[0] == 0 && has_rows && is_guarded)?;
+        Some(format!(
+            "every record is malformed (`max_invalid = 1` allows that). On line {line}: {why}"
+        ))
     }
 }

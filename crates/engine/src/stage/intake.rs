@@ -289,7 +289,9 @@ impl<'a> Intake<'a> {
             };
             match &step.action {
                 Action::Reject(cause) => recorder.reject(&step, hash, cause.clone()),
-                Action::Duplicate if let Some(cause) = self.barred.get(&(step.file.path.clone(), hash)) => {
+                Action::Duplicate
+                    if let Some(cause) = self.barred.get(&(step.file.path.clone(), hash)) =>
+                {
                     recorder.bar(&step, hash, cause.clone())
                 }
                 Action::Revert => recorder.record(&step, hash, Status::Loaded),

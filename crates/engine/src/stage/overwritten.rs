@@ -77,18 +77,35 @@ pub(super) async fn with_own_rows(
 
 impl Staging<'_> {
     /// For a table that is gone, though models were built from it. It is loaded anew, unless there is nothing to load it from.
-    pub(super) fn check_for_loss(self, source: &Source, table: &Snapshot, site: &Site, is_asked_for: bool) -> Result<(), Error> {
-        let was_read = [table.name.to_string(), typed_view(source)].iter().any(|name| !self.readers.of(name).is_empty());
+    pub(super) fn check_for_loss(
+        self,
+        source: &Source,
+        table: &Snapshot,
+        site: &Site,
+        is_asked_for: bool,
+    ) -> Result<(), Error> {
+        let was_read = [table.name.to_string(), typed_view(source)]
+            .iter()
+            .any(|name| !self.readers.of(name).is_empty());
         if table.version().is_some() || !was_read || is_asked_for {
             return Ok(());
         }
-        if !(self.listing.is_whole && self.listing.files.iter().any(|file| source.matches(&file.path))) {
+        if !(self.listing.is_whole
+            && self
+                .listing
+                .files
+                .iter()
+                .any(|file| source.matches(&file.path)))
+        {
             return Err(Error::Failed(
                 "the table was there in earlier runs, and is gone. Put its folder back, or run `lakewright run --full-refresh` to \
                  start over from what the landing zone has".into(),
             ));
         }
-        site.control.notice(format!("{} was gone, and now has only the files that are in the landing zone", table.name));
+        site.control.notice(format!(
+            "{} was gone, and now has only the files that are in the landing zone",
+            table.name
+        ));
         Ok(())
     }
 }

@@ -248,7 +248,11 @@ fn stored_rows(
     stream::once(rows).try_flatten().map(wanted).boxed()
 }
 
-fn bounds_in_drops(view: &View, drops: &[&StagedDrop], column: &Field) -> Option<Bounds> {
+pub(super) fn bounds_in_drops(
+    view: &View,
+    drops: &[&StagedDrop],
+    column: &Field,
+) -> Option<Bounds> {
     let integers = |value: &dyn Fn(&StagedDrop) -> Option<i64>| -> ArrayRef {
         Arc::new(Int64Array::from_iter(drops.iter().map(|drop| value(drop))))
     };

@@ -64,7 +64,7 @@ impl<'a, S> Version<'a, S> {
     }
 }
 
-fn won(commit: Commit) -> Result<Arc<Snapshot>, Halt> {
+pub(crate) fn won(commit: Commit) -> Result<Arc<Snapshot>, Halt> {
     match commit {
         Commit::Done(snapshot) => Ok(snapshot),
         Commit::Conflict => Err(Halt::Overtaken),

@@ -1,4 +1,4 @@
-//! Upkeep that changes no row: migrate, compact, checkpoint, expire the log, vacuum.
+//! Upkeep that changes no row: migrate, compact, describe, checkpoint, expire the log, vacuum.
 
 mod compact;
 
@@ -18,9 +18,10 @@ use compact::Compaction;
 
 use crate::Result;
 use crate::error::Halt;
-use crate::mirror::mirror;
+use crate::mirror::{Refusals, lists_all_refusals, mirror};
 use crate::pin::Pinned;
 use crate::tables::merge::Merging;
+use crate::tables::version::won;
 use crate::tables::{self, drops_table, quarantine};
 use crate::work::{Retries, RunControl, Sites};
 
@@ -76,10 +77,14 @@ impl Upkeep<'_> {
     ) -> Result<(), Halt> {
         let (readers, mut tables) = (pinned.readers(), tables::names(self.project));
         tables.retain(|table| table.layer != Layer::System);
+        let refusals = match lists_all_refusals(self.project, pinned)? {
+            true => Refusals::OnlyMoved,
+            false => Refusals::MayDiffer,
+        };
         for name in tables.into_iter().chain([drops_table()]) {
             let site = self.sites.open(self.project, self.control)?;
             if name.layer == Layer::System {
-                mirror(self.project, &site, pinned).await?;
+                mirror(self.project, &site, pinned, refusals).await?;
             }
             let mut compaction = Compaction {
                 readers: &readers,
@@ -94,6 +99,16 @@ impl Upkeep<'_> {
             pinned.advance(outcome?);
             *compacted.entry(name).or_default() += compaction.merged;
             *compacted.entry(quarantine::table()).or_default() += compaction.merged_refusals;
+        }
+        for name in tables::names(self.project) {
+            let (lake, table) = (&self.sites.lake, pinned.table(&name));
+            let bounded = match merging == Merging::ALL {
+                true => lake.files_with_more_bounds(&table).await?,
+                false => Vec::new(),
+            };
+            if let Some(commit) = lake.annotate(&table, bounded).await? {
+                pinned.advance(won(commit)?);
+            }
         }
         Ok(())
     }
@@ -122,6 +137,7 @@ async fn pass(
     retention: TimeDelta,
     compacted: &mut BTreeMap<TableName, u64>,
 ) -> Result<Maintenance, Halt> {
+    sites.lake.store().check_refuses_second_create().await?;
     let mut pinned = Pinned::take(project, &sites.lake).await?;
     let mut ours = tables::names(project);
     ours.retain(|name| pinned.table(name).is_undisturbed());

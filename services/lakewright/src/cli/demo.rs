@@ -81,19 +81,36 @@ pub async fn demo(context: Context, options: Demo) -> anyhow::Result<ExitCode> {
         return Ok(exit_code(run.status == RunStatus::Succeeded));
     }
 
-    if settings.listen.is_none() && std::net::TcpListener::bind(Settings::DEFAULT_ADDRESS).is_err()
-    {
-        settings.listen = Some("127.0.0.1:0".to_owned());
-    }
+    settings
+        .listen
+        .get_or_insert_with(|| or_any_port(Settings::DEFAULT_ADDRESS));
+    settings
+        .sql_listen
+        .get_or_insert_with(|| or_any_port(Settings::USUAL_SQL_ADDRESS));
     let server = Server::prepare(&context.project, settings).await?;
     let url = server.url()?;
     terminal::note(&format!(
         "  curl -X POST '{url}/ingest?wait=true'\n  curl {url}/runs\n"
     ));
-    terminal::print(&format!("Listening on {url}"))?;
-    terminal::note("Open that address in a browser for the dashboard. Ctrl-C stops the service.");
+    super::announce(&server)?;
+    terminal::note(
+        "Open the first address in a browser for the dashboard. Ctrl-C stops the service.",
+    );
+    if let Some(address) = server.sql_address() {
+        terminal::note(&format!(
+            "In a BI tool, add a PostgreSQL database at host {} and port {}, with any user and database name. Or:\n  psql postgresql://{address}/lake",
+            address.ip(),
+            address.port()
+        ));
+    }
     server.run(stop).await?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn or_any_port(address: &str) -> String {
+    std::net::TcpListener::bind(address)
+        .map_or("127.0.0.1:0", |_| address)
+        .to_owned()
 }
 
 async fn choose_example() -> anyhow::Result<&'static str> {

@@ -89,6 +89,14 @@ pub async fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
 async fn serve(context: &Context, settings: Settings) -> anyhow::Result<()> {
     let server = Server::prepare(&context.project, settings).await?;
     let stop = signals::stop_requested()?;
-    terminal::print(&format!("Listening on {}", server.url()?))?;
+    announce(&server)?;
     server.run(stop).await
+}
+
+fn announce(server: &Server) -> anyhow::Result<()> {
+    terminal::print(&format!("Listening on {}", server.url()?))?;
+    if let Some(address) = server.sql_address() {
+        terminal::print(&format!("Serving SQL on postgresql://{address}/lake"))?;
+    }
+    Ok(())
 }

@@ -48,18 +48,28 @@ impl FilesPage {
         let wanted = filter.q.trim().to_lowercase();
         let has_wanted = |text: &str| wanted.is_empty() || text.to_lowercase().contains(&wanted);
         let matching = || {
-            let files = (ledgers.items()).filter(|file| filter.source.is_empty() || file.source == filter.source);
-            files.filter(|file| has_wanted(file.path) || file.message().is_some_and(|text| has_wanted(&text)))
+            let files = (ledgers.items())
+                .filter(|file| filter.source.is_empty() || file.source == filter.source);
+            files.filter(|file| {
+                has_wanted(file.path) || file.message().is_some_and(|text| has_wanted(&text))
+            })
         };
         let state_of = |file: &LedgerItem| state(file.is_held(), file.outcome());
         let is_shown = |state: &str| filter.state.is_empty() || state == filter.state;
 
         let mut counts = STATES.map(|state| (state, 0)).to_vec();
         for own in matching().map(|file| state_of(&file)) {
-            counts.iter_mut().filter(|(state, _)| *state == own).for_each(|(_, count)| *count += 1);
+            counts
+                .iter_mut()
+                .filter(|(state, _)| *state == own)
+                .for_each(|(_, count)| *count += 1);
         }
         counts.retain(|(state, count)| *count > 0 || *state == filter.state);
-        let total = counts.iter().filter(|(state, _)| is_shown(state)).map(|(_, count)| count).sum();
+        let total = counts
+            .iter()
+            .filter(|(state, _)| is_shown(state))
+            .map(|(_, count)| count)
+            .sum();
         let kept = [
             ("q", filter.q.as_str()),
             ("source", &filter.source),
@@ -67,7 +77,9 @@ impl FilesPage {
         ];
         let paging = Paging::new(filter.page, total, "/ui/files", &kept);
         let files = matching().filter(|file| is_shown(state_of(file)));
-        let files = LedgerItem::first_by(files, paging.offset + PAGE_SIZE, |file| Reverse((file.recorded_at(), file.order())));
+        let files = LedgerItem::first_by(files, paging.offset + PAGE_SIZE, |file| {
+            Reverse((file.recorded_at(), file.order()))
+        });
         let shown = files.iter().skip(paging.offset);
         Self {
             files: shown.map(LedgerItem::row).collect(),

@@ -63,7 +63,12 @@ pub async fn page(
     let recent = state.store.list_digests(&filter).await.unwrap_or_default();
     // The lake knows these kinds better: to the second, and file by file.
     let mut alarms = state.standing_alarms().await;
-    alarms.retain(|alarm| !matches!(alarm.kind, AlarmKind::SourceStale | AlarmKind::FileRejected | AlarmKind::FileHeld));
+    alarms.retain(|alarm| {
+        !matches!(
+            alarm.kind,
+            AlarmKind::SourceStale | AlarmKind::FileRejected | AlarmKind::FileHeld
+        )
+    });
     alarms.extend(
         stale
             .iter()
@@ -209,9 +214,10 @@ impl Overview {
             AlarmKind::ScheduleStopped => ("failed", "The schedule".into()),
             AlarmKind::StoreFailed | AlarmKind::RunFailed => ("failed", "The last run".into()),
             AlarmKind::MaintenanceFailed => ("failed", "Maintenance".into()),
-            AlarmKind::TableFailed | AlarmKind::FileUnreadable | AlarmKind::FileRejected | AlarmKind::FileHeld => {
-                ("failed", alarm.subject.clone())
-            }
+            AlarmKind::TableFailed
+            | AlarmKind::FileUnreadable
+            | AlarmKind::FileRejected
+            | AlarmKind::FileHeld => ("failed", alarm.subject.clone()),
             AlarmKind::FileUnmatched => ("unmatched", alarm.subject.clone()),
             AlarmKind::SourceStale => {
                 link = format!("/ui/tables/staging.{}", alarm.subject);

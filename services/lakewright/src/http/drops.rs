@@ -58,13 +58,17 @@ impl Listing {
                     .is_none_or(|cursor| cursor_after(drop.path).gt(cursor.chars()))
         };
         let wanted = || ledgers.items().filter(is_wanted);
-        let last = LedgerItem::first_by(wanted(), limit, LedgerItem::order).get(limit - 1).map(|drop| drop.path);
+        let last = LedgerItem::first_by(wanted(), limit, LedgerItem::order)
+            .get(limit - 1)
+            .map(|drop| drop.path);
         let is_within = |drop: &LedgerItem| last.is_none_or(|last| drop.path <= last);
         let mut drops: Vec<_> = wanted().filter(is_within).collect();
         drops.sort_by_key(LedgerItem::order);
         DropPage {
             drops: drops.iter().map(LedgerItem::row).collect(),
-            next_cursor: last.filter(|_| !wanted().all(|drop| is_within(&drop))).map(|last| cursor_after(last).collect()),
+            next_cursor: last
+                .filter(|_| !wanted().all(|drop| is_within(&drop)))
+                .map(|last| cursor_after(last).collect()),
         }
     }
 }

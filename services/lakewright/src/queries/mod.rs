@@ -8,8 +8,23 @@ mod worker;
 
 use std::time::Duration;
 
+use lakewright_engine::Query;
+use lakewright_postgres::{Request, catalog};
+use serde::{Deserialize, Serialize};
+
 pub use pool::Pool;
 pub use worker::answer_queries;
+
+#[derive(Serialize, Deserialize)]
+pub enum Job {
+    Lake(Box<Query>),
+    /// A query of PostgreSQL's catalog. `memory` is in bytes.
+    Catalog {
+        request: Box<Request>,
+        tables: Vec<catalog::Table>,
+        memory: u64,
+    },
+}
 
 /// The hidden command that starts a worker.
 pub const COMMAND: &str = "query-worker";

@@ -15,7 +15,7 @@ use tokio::io::{AsyncWriteExt, BufReader};
 use tokio::process::{Child, ChildStdin, ChildStdout, Command};
 
 use super::frames::{self, Frame};
-use super::{COMMAND, IDLE_LIFE, SCRATCH};
+use super::{COMMAND, IDLE_LIFE, Job, SCRATCH};
 use crate::process::budget;
 
 /// Holds those that are between queries. The caller limits how many are at work.
@@ -33,22 +33,24 @@ struct Worker {
 
 impl QueryHost for Pool {
     fn start(&self, query: Query) -> BoxFuture<'_, Result<Answer, Error>> {
-        Box::pin(async move {
-            let mut worker = self.take()?;
-            let mut line =
-                serde_json::to_vec(&query).map_err(|error| Error::Failed(error.to_string()))?;
-            line.push(b'\n');
-            // If it has died, reading its answer says how.
-            let _ = worker.queries.write_all(&line).await;
-            match worker.next_frame().await? {
-                (Frame::Columns(schema), _) => Ok(self.clone().rows(worker, schema)),
-                (end, _) => Err(self.end(worker, end).err().unwrap_or(Error::Cancelled)),
-            }
-        })
+        Box::pin(self.compute(Job::Lake(query.into())))
     }
 }
 
 impl Pool {
+    pub async fn compute(&self, job: Job) -> Result<Answer, Error> {
+        let mut worker = self.take()?;
+        let mut line =
+            serde_json::to_vec(&job).map_err(|error| Error::Failed(error.to_string()))?;
+        line.push(b'\n');
+        // If it has died, reading its answer says how.
+        let _ = worker.queries.write_all(&line).await;
+        match worker.next_frame().await? {
+            (Frame::Columns(schema), _) => Ok(self.clone().rows(worker, schema)),
+            (end, _) => Err(self.end(worker, end).err().unwrap_or(Error::Cancelled)),
+        }
+    }
+
     fn idle(&self) -> MutexGuard<'_, Vec<(Worker, Instant)>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -4,12 +4,13 @@ use std::io;
 use std::sync::Arc;
 
 use futures::TryStreamExt;
-use lakewright_engine::{Error, Query, QueryRunner};
+use lakewright_engine::{Error, QueryRunner};
+use lakewright_postgres::catalog;
 use tokio::sync::{Mutex, mpsc};
 use tokio::time::timeout;
 
 use super::frames::{self, Frame};
-use super::{IDLE_LIFE, SCRATCH};
+use super::{IDLE_LIFE, Job, SCRATCH};
 use crate::process::budget;
 use crate::process::workers::{self, Workers};
 
@@ -51,10 +52,22 @@ pub async fn answer_queries() -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn answer(runner: Arc<Mutex<QueryRunner>>, query: Query) -> Result<(), Error> {
-    let memory = query.memory;
+async fn answer(runner: Arc<Mutex<QueryRunner>>, job: Job) -> Result<(), Error> {
+    let memory = match &job {
+        Job::Lake(query) => query.memory,
+        Job::Catalog { memory, .. } => *memory,
+    };
     budget::allow(memory.saturating_add(HEADROOM_BYTES));
-    let mut answer = runner.lock().await.run(query).await?;
+    let mut answer = match job {
+        Job::Lake(query) => runner.lock().await.run(*query).await?,
+        Job::Catalog {
+            request, tables, ..
+        } => {
+            let rows = catalog::answer(&request, &tables).await;
+            rows.map_err(|error| Error::InvalidRequest(error.strip_backtrace()))?
+                .into()
+        }
+    };
     let write = |frame: Frame, payload: &[u8]| frame.write(payload).map_err(|_| Error::Cancelled);
     write(Frame::Columns(answer.schema), &[])?;
     let longest_row = (memory / ROWS_IN_MEMORY).max(16 << 20);

@@ -2,7 +2,8 @@
 
 use lakewright_engine::{RunControl, StoppedFile};
 use lakewright_runs::{
-    Alarm, AlarmKind, DropOutcome, News, Report, RunRequest, RunStatus, RunStore, Strategy, TableStatus,
+    Alarm, AlarmKind, DropOutcome, News, Report, RunRequest, RunStatus, RunStore, Strategy,
+    TableStatus,
 };
 
 const MOST_FILES: usize = 100;
@@ -46,14 +47,28 @@ impl Verdict<'_> {
             AlarmKind::RunFailed | AlarmKind::StoreFailed => true,
             AlarmKind::TableFailed => {
                 let source = subject.strip_prefix("staging.");
-                let has_listed = |source| listing.is_some_and(|asked| asked.sources.is_empty() || asked.sources.iter().any(|own| own == source));
-                report.tables.iter().find(|table| table.name == *subject).is_none_or(|table| {
-                    table.status != TableStatus::Skipped && (table.strategy != Strategy::Unchanged || source.is_none_or(has_listed))
+                let has_listed = |source| {
+                    listing.is_some_and(|asked| {
+                        asked.sources.is_empty() || asked.sources.iter().any(|own| own == source)
+                    })
+                };
+                report
+                    .tables
+                    .iter()
+                    .find(|table| table.name == *subject)
+                    .is_none_or(|table| {
+                        table.status != TableStatus::Skipped
+                            && (table.strategy != Strategy::Unchanged
+                                || source.is_none_or(has_listed))
+                    })
+            }
+            AlarmKind::FileRejected | AlarmKind::FileHeld => {
+                self.control.stopped_files().is_some_and(|files| {
+                    !files
+                        .iter()
+                        .any(|file| kind_of(file) == alarm.kind && file.source == *subject)
                 })
             }
-            AlarmKind::FileRejected | AlarmKind::FileHeld => self.control.stopped_files().is_some_and(|files| {
-                !files.iter().any(|file| kind_of(file) == alarm.kind && file.source == *subject)
-            }),
             AlarmKind::FileUnreadable => {
                 listing.is_some_and(|ingest| ingest.sources.is_empty())
                     || report.drops.iter().any(|drop| drop.path == *subject)
@@ -67,7 +82,11 @@ impl Verdict<'_> {
 }
 
 fn kind_of(file: &StoppedFile) -> AlarmKind {
-    if file.is_held { AlarmKind::FileHeld } else { AlarmKind::FileRejected }
+    if file.is_held {
+        AlarmKind::FileHeld
+    } else {
+        AlarmKind::FileRejected
+    }
 }
 
 /// The gravest first.

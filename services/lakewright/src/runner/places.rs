@@ -30,14 +30,19 @@ impl Losses {
         Self {
             has_lake: lake.1,
             landing: loss(landing, "if it is meant to be empty, make the folder"),
-            lake: loss(lake, "to build it anew from the landing zone, run `lakewright run --full-refresh`"),
+            lake: loss(
+                lake,
+                "to build it anew from the landing zone, run `lakewright run --full-refresh`",
+            ),
         }
     }
 
     /// A full refresh makes do with either of the two, and a correction needs only the lake.
     pub fn allow(self, request: &RunRequest) -> Result<(), Error> {
         let loss = match request {
-            RunRequest::Ingest(ingest) if ingest.full_refresh => self.landing.filter(|_| !self.has_lake),
+            RunRequest::Ingest(ingest) if ingest.full_refresh => {
+                self.landing.filter(|_| !self.has_lake)
+            }
             RunRequest::Ingest(_) => self.lake.or(self.landing),
             RunRequest::Retract { .. } | RunRequest::Restore { .. } => self.lake,
         };

@@ -29,7 +29,10 @@ pub fn about_run(ended: &Ended, occasion: Occasion) -> Option<Value> {
     let held = (run.report.drops.iter())
         .filter_map(|drop| drop.message.as_deref())
         .filter(|message| message.contains(lakewright_engine::HELD));
-    let is_told = news.raised.iter().any(|alarm| alarm.kind == AlarmKind::FileHeld);
+    let is_told = news
+        .raised
+        .iter()
+        .any(|alarm| alarm.kind == AlarmKind::FileHeld);
     let held = Vec::from_iter(held.filter(|_| !is_told).map(line));
     let is_new =
         !held.is_empty() || run.report.files(DropOutcome::Rejected) > 0 || !news.raised.is_empty();

@@ -21,6 +21,7 @@ pub struct LiveProject {
     /// Has connections of its own, so that a run's traffic is not served by the query threads.
     for_runs: Arc<Mutex<Engine>>,
     loaded: Arc<Mutex<Loaded>>,
+    pub queries: Pool,
 }
 
 struct Loaded {
@@ -77,12 +78,14 @@ impl LiveProject {
         let project = load(root)?;
         let for_runs = Arc::new(Mutex::new(crate::runner::open_engine(project.clone())?));
         let for_reads = crate::runner::open_engine(project)?;
-        let current = Current::new(for_reads.with_query_host(Arc::new(Pool::default())));
+        let queries = Pool::default();
+        let current = Current::new(for_reads.with_query_host(Arc::new(queries.clone())));
         let loaded = Arc::new(Mutex::new(Loaded { files, current }));
         Ok(Self {
             root: root.into(),
             for_runs,
             loaded,
+            queries,
         })
     }
 

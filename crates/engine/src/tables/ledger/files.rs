@@ -76,7 +76,9 @@ impl Files {
 
     /// In load order.
     pub fn live(&self) -> impl DoubleEndedIterator<Item = (&str, &StagedDrop)> {
-        self.drops.within(..).map(|(_, (path, drop))| (&**path, drop))
+        self.drops
+            .within(..)
+            .map(|(_, (path, drop))| (&**path, drop))
     }
 
     /// In load order.
@@ -86,7 +88,11 @@ impl Files {
         drops.filter_map(move |(own, drop)| (own == &*path).then_some(drop))
     }
 
-    fn indexed<'a>(&'a self, index: &'a Index, hash: u64) -> impl DoubleEndedIterator<Item = (&'a str, &'a StagedDrop)> {
+    fn indexed<'a>(
+        &'a self,
+        index: &'a Index,
+        hash: u64,
+    ) -> impl DoubleEndedIterator<Item = (&'a str, &'a StagedDrop)> {
         let ids = index.range((hash, i64::MIN)..=(hash, i64::MAX));
         ids.filter_map(|(_, id)| self.drop(*id))
     }

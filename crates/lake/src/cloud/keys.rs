@@ -1,4 +1,4 @@
-//! Mends the keys in S3's listings before object_store reads them, since one that it cannot parse fails the whole listing.
+//! Mends the keys in a bucket's listings before object_store reads them, since one that it cannot parse fails the whole listing.
 
 use async_trait::async_trait;
 use object_store::ClientOptions;
@@ -29,7 +29,9 @@ impl HttpConnector for Connector {
 impl HttpService for Client {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let query = request.uri().query().unwrap_or_default();
-        let is_listing = query.split('&').any(|pair| pair == "list-type=2");
+        let is_listing = query
+            .split('&')
+            .any(|pair| ["list-type=2", "comp=list"].contains(&pair));
         let response = self.0.execute(request).await?;
         if !is_listing || !response.status().is_success() {
             return Ok(response);
@@ -42,9 +44,23 @@ impl HttpService for Client {
 
 /// XML escapes `<` in text, so each one starts a tag.
 fn mend_listing(xml: &str) -> String {
+    let mut is_of_blob = false;
     let mend = |part: &str| match part.split_once('>') {
-        Some(("Key", key)) if key.ends_with('/') => format!("Key>{}{MARKER}", mend_path(key)),
-        Some((tag @ ("Key" | "Prefix"), path)) => format!("{tag}>{}", mend_path(path)),
+        // Both have a `Name`.
+        Some((tag @ ("Blob" | "BlobPrefix"), _)) => {
+            is_of_blob = tag == "Blob";
+            part.to_owned()
+        }
+        Some((tag @ ("Key" | "Prefix" | "Name" | "Name Encoded=\"true\""), path)) => {
+            let is_marker = path.ends_with('/') && (tag == "Key" || is_of_blob);
+            format!(
+                "{tag}>{}{}",
+                mend_path(path),
+                if is_marker { MARKER } else { "" }
+            )
+        }
+        // Azure quotes it everywhere else, and a file must have the same one however it was found.
+        Some(("Etag", tag)) if !tag.starts_with(['"', '&']) => format!("Etag>\"{tag}\""),
         _ => part.to_owned(),
     };
     Vec::from_iter(xml.split('<').map(mend)).join("<")
@@ -83,6 +99,19 @@ fn without_controls(escaped: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn azures_listings_are_mended_too() {
+        let listing = |blob: &str, tag: &str| {
+            format!(
+                "<Blob><Name>{blob}</Name><Etag>{tag}</Etag></Blob><BlobPrefix><Name>t/sub/</Name></BlobPrefix>"
+            )
+        };
+        assert_eq!(
+            mend_listing(&listing("t/new/", "0x1")),
+            listing("t/new/.folder", "\"0x1\"")
+        );
+    }
 
     #[test]
     fn only_what_no_path_can_hold_is_changed() {
