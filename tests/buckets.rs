@@ -223,7 +223,7 @@ impl Drop for MockOfGoogle {
 #[ignore = "needs Python"]
 fn a_lake_on_googles_protocol_takes_a_correction() {
     let mut project = TestProject::new("[sources.trees]");
-    project.write("common/trees.sql", "SELECT kind FROM source.trees");
+    project.write("common/trees.sql", "SELECT * FROM source.trees");
     let _mock = MockOfGoogle::behind(&mut project, &[]);
     let server = project.serve();
     for kind in ["ash", "elm"] {

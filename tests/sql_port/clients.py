@@ -97,7 +97,9 @@ def sees_the_next_version(connection):
     same(count(), (2,))
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     opener.addheaders = [("Authorization", "Bearer for-writing")]
-    opener.open(urllib.request.Request(f"{HTTP_URL}/landing/orders/b.csv", b"id\n3\n", method="PUT"))
+    opener.open(
+        urllib.request.Request(f"{HTTP_URL}/landing/orders/b.csv", b"id\n3\n", method="PUT")
+    )
     opener.open(urllib.request.Request(f"{HTTP_URL}/ingest?wait=true", method="POST"))
     same(count(), (3,))
 

@@ -105,6 +105,7 @@ fn psql_lists_and_reads_and_can_do_no_more() {
     assert_has(&ask(r"\dt+ common.*"), "One row for each order.");
     assert_has(&ask(r"\dv source.*"), "source|orders|view");
     assert_has(&ask(r"\l"), "lake|");
+    assert_has(&ask(r"\du"), "anyone|");
     assert_has(
         &ask(r"\d common.orders"),
         "id|bigint||not null|\nname|text|||\nprice|numeric(38,2)|||\n",
@@ -147,6 +148,37 @@ fn psql_lists_and_reads_and_can_do_no_more() {
         );
     }
     assert_eq!(ask("SELECT orders FROM totals"), "2\n");
+}
+
+/// The kinds of SQL that Metabase, Grafana and Power BI send.
+#[test]
+#[ignore = "needs psql"]
+fn what_tools_ask_is_answered() {
+    let (_project, server) = serve(&[]);
+    for (sql, answer) in [
+        ("SELECT pg_catalog.upper('a'), count(*) FROM orders", "A|2"),
+        (r#"SELECT "common"."orders"."id" FROM "other"."common"."orders" WHERE "small" = 2"#, "2"),
+        ("SELECT id FROM orders WHERE placed > TO_TIMESTAMP('2024-02-29 23:02:03.000000', 'YYYY-MM-DD HH24:MI:SS.US')", "9007199254740993"),
+        ("SELECT to_char(max(due), 'YYYY-MM'), current_setting FROM orders, (SELECT 1 AS current_setting) GROUP BY 2", "1969-12|1"),
+        ("SELECT current_setting('server_version_num')::int / 10000, current_database(), current_user", "16|other|anyone"),
+        ("SELECT character_set_name FROM INFORMATION_SCHEMA.character_sets", "UTF8"),
+        ("SELECT proname FROM pg_type t JOIN pg_proc p ON p.oid = t.typreceive WHERE typname = '_text'", "array_recv"),
+        ("SELECT (SELECT nspname FROM pg_namespace WHERE oid = relnamespace) FROM pg_class WHERE relname = 'totals'", "business"),
+        (
+            "SELECT col_description(CAST(CAST(format('%I.%I', table_schema, table_name) AS regclass) AS oid), ordinal_position)
+             FROM information_schema.columns WHERE table_schema = 'common' AND column_name = 'price'",
+            "In euros, with tax.",
+        ),
+        (
+            "SELECT has_table_privilege(current_user, tablename, 'select'), has_table_privilege(tablename, 'UPDATE')
+             FROM pg_catalog.pg_tables WHERE schemaname = 'business'",
+            "t|f",
+        ),
+        ("SELECT conname, unknown_here(conkey) FROM pg_constraint", ""),
+    ] {
+        let url = server.sql_url().replace("/lake", "/other");
+        assert_eq!(psql(&url, READ_TOKEN, sql).success().stdout.trim_end(), answer, "{sql}");
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@ It fails unless each gives the ids that the same comparison gives in Python, on 
 
 import datetime
 import operator
+import os
 import sys
 
 import chdb.session
@@ -13,6 +14,8 @@ from deltalake import DeltaTable
 from read_delta import connect
 
 LOCATION, *COLUMNS = sys.argv[1:]
+# ClickHouse reads only below its working folder.
+os.chdir(LOCATION)
 SIGNS = {"=": operator.eq, ">": operator.gt, "<=": operator.le}
 table, duck, clickhouse = DeltaTable(LOCATION), connect(LOCATION), chdb.session.Session()
 rows, schema = table.to_pyarrow_table().to_pylist(), polars.scan_delta(LOCATION).collect_schema()
@@ -50,5 +53,7 @@ for column in COLUMNS:
             for reader in (by_deltalake, by_duckdb, by_polars, by_clickhouse):
                 found, tried = sorted(reader(column, sign, value)), tried + 1
                 if found != expected:
-                    faults.append(f"{reader.__name__}: {column} {sign} {value}: {found}, {expected}")
+                    faults.append(
+                        f"{reader.__name__}: {column} {sign} {value}: {found}, {expected}"
+                    )
 assert tried and not faults, "\n".join(faults)

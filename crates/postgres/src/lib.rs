@@ -15,6 +15,7 @@ mod server;
 mod session;
 mod settings;
 mod statements;
+mod text;
 mod types;
 mod values;
 mod wire;

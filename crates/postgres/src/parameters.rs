@@ -2,6 +2,7 @@
 
 use arrow::temporal_conversions::{date32_to_datetime, time64us_to_time, timestamp_us_to_datetime};
 use bytes::Buf;
+use chrono::NaiveDate;
 use lakewright_sql::Argument;
 use postgres_types::{Kind, Type};
 
@@ -23,14 +24,14 @@ pub(crate) fn argument(
     is_binary: bool,
 ) -> Option<Argument> {
     let Some(bytes) = bytes else {
-        return Some(given.map_or(Argument::Null, |given| placeholder(Some(given)))).map(|null| {
-            if let Argument::List(_) = null {
-                Argument::Null
-            } else {
-                null
-            }
-        });
+        let scalar = given.filter(|given| !matches!(given.kind(), Kind::Array(_)));
+        return Some(scalar.map_or(Argument::Null, |given| placeholder(Some(given))));
     };
+    if given.is_none()
+        && let Some(date) = date_before_zone(bytes)
+    {
+        return typed(&Type::DATE, date.into());
+    }
     let given = given.unwrap_or(&Type::TEXT);
     match (given.kind(), is_binary) {
         (Kind::Array(item), true) => binary_list(item, bytes),
@@ -38,6 +39,16 @@ pub(crate) fn argument(
         (_, true) => typed(given, spell(given, bytes)?),
         (_, false) => typed(given, str::from_utf8(bytes).ok()?.into()),
     }
+}
+
+/// JDBC's `setDate` sends `2024-01-31 +01`, with no type.
+fn date_before_zone(bytes: &[u8]) -> Option<&str> {
+    let (date, zone) = str::from_utf8(bytes).ok()?.split_once(' ')?;
+    let is_zone = zone
+        .strip_prefix(['+', '-'])?
+        .split(':')
+        .all(|part| part.len() == 2 && part.parse::<u8>().is_ok());
+    (is_zone && date.parse::<NaiveDate>().is_ok()).then_some(date)
 }
 
 fn typed(given: &Type, text: String) -> Option<Argument> {
@@ -52,7 +63,12 @@ fn typed(given: &Type, text: String) -> Option<Argument> {
                 .split_once('.')
                 .map_or(0, |(_, places)| places.len())
         ),
-        Type::BYTEA => return None,
+        Type::BYTEA => {
+            let digits = text
+                .strip_prefix("\\x")
+                .filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()));
+            return digits.map(|digits| Argument::Hex(digits.into()));
+        }
         _ => match sql_name(given).filter(|_| *given != Type::TEXT) {
             Some(name) => name.into(),
             None => return Some(Argument::Text(text)),
@@ -86,6 +102,11 @@ fn spell(given: &Type, mut bytes: &[u8]) -> Option<String> {
                 bytes.try_get_i32().ok()?,
             );
             format!("{months} months {days} days {micros} microseconds")
+        }
+        Type::BYTEA => {
+            return Some(bytes.iter().fold("\\x".into(), |text: String, byte| {
+                text + &format!("{byte:02x}")
+            }));
         }
         Type::UUID => uuid::Uuid::from_u128(bytes.try_get_u128().ok()?).to_string(),
         Type::TEXT | Type::VARCHAR | Type::BPCHAR | Type::NAME | Type::CHAR | Type::JSON => {

@@ -19,6 +19,7 @@ use tokio::sync::Notify;
 
 use crate::portal::{Cursor, Formats};
 use crate::statements::{Sql, Statement, split};
+use crate::text::without_qualifiers;
 use crate::types::sent_as;
 use crate::wire::Wire;
 use crate::{Backend, Failure, Request, Rows, Settings, parameters};
@@ -426,9 +427,10 @@ impl<'a> Session<'a> {
         describes_only: bool,
     ) -> Result<Rows, Failure> {
         let (settings, is_of_catalog) = (self.settings.clone(), sql.is_of_catalog);
+        let sql = without_qualifiers(&sql.text, &settings.database, &self.backend.schemas())?;
         self.backend
             .start(Request {
-                sql: sql.text,
+                sql,
                 arguments,
                 is_of_catalog,
                 describes_only,

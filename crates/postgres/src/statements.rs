@@ -2,12 +2,10 @@
 //!
 //! Nothing is parsed here, since that recurses and this runs in the service.
 
-use std::ops::Range;
-
-use datafusion::sql::sqlparser::dialect::PostgreSqlDialect;
-use datafusion::sql::sqlparser::tokenizer::{Location, Token, Tokenizer};
+use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::Failure;
+use crate::text::{Piece, pieces};
 
 /// Besides those that start with `pg_` or `has_`.
 const CATALOG_WORDS: [&str; 13] = [
@@ -61,67 +59,6 @@ pub(crate) struct Sql {
     pub is_of_catalog: bool,
     /// The highest `$n`.
     pub parameters: usize,
-}
-
-/// A token other than white space or a comment, and its bytes in the text.
-pub(crate) struct Piece {
-    pub token: Token,
-    pub span: Range<usize>,
-}
-
-impl Piece {
-    /// As PostgreSQL folds a name. A literal gives its text.
-    pub fn text(&self) -> String {
-        match &self.token {
-            Token::Word(word) if word.quote_style.is_none() => word.value.to_lowercase(),
-            Token::Word(word) => word.value.clone(),
-            Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text) => text.clone(),
-            other => other.to_string(),
-        }
-    }
-
-    /// Empty for a literal, so that none passes for a keyword.
-    pub fn word(&self) -> String {
-        match self.token {
-            Token::SingleQuotedString(_) | Token::EscapedStringLiteral(_) => String::new(),
-            _ => self.text(),
-        }
-    }
-
-    pub fn parameter(&self) -> Option<usize> {
-        let Token::Placeholder(name) = &self.token else {
-            return None;
-        };
-        name.strip_prefix('$')?.parse::<u16>().ok().map(usize::from)
-    }
-}
-
-pub(crate) fn pieces(text: &str) -> Result<Vec<Piece>, Failure> {
-    let tokens = Tokenizer::new(&PostgreSqlDialect {}, text).tokenize_with_location();
-    let (mut signs, mut at, mut offset) = (text.chars(), Location::new(1, 1), 0);
-    let mut offset_of = |place: Location| {
-        while at < place
-            && let Some(sign) = signs.next()
-        {
-            offset += sign.len_utf8();
-            at = if sign == '\n' {
-                Location::new(at.line + 1, 1)
-            } else {
-                Location::new(at.line, at.column + 1)
-            };
-        }
-        offset
-    };
-    let tokens = tokens
-        .map_err(|error| Failure::new("42601", error))?
-        .into_iter();
-    let tokens = tokens.filter(|token| !matches!(token.token, Token::Whitespace(_)));
-    Ok(tokens
-        .map(|token| Piece {
-            span: offset_of(token.span.start)..offset_of(token.span.end),
-            token: token.token,
-        })
-        .collect())
 }
 
 /// `schemas` are those of the backend's tables.
@@ -231,9 +168,12 @@ fn sql(text: &str, pieces: &[Piece], words: &[&str], schemas: &[&str]) -> Result
         .any(|pair| schemas.contains(&pair[0]) && pair[1] == ".");
     let is_catalogs = |word: &str| word.starts_with("pg_") || word == "information_schema";
     // A table of the search path may have a column such as `version` or `has_pool`.
-    let reads_catalog = words
-        .windows(2)
-        .any(|pair| is_catalogs(pair[1]) && ["from", "join", "(", ","].contains(&pair[0]));
+    let is_called = |at: usize| matches!(words[at..], [_, "(", ..] | [_, ".", _, "(", ..]);
+    let reads_catalog = (1..words.len()).any(|at| {
+        is_catalogs(words[at])
+            && !is_called(at)
+            && ["from", "join", "(", ","].contains(&words[at - 1])
+    });
     let calls_it =
         |word: &&str| is_catalogs(word) || word.starts_with("has_") || CATALOG_WORDS.contains(word);
     let is_of_catalog = match words.contains(&"from") {

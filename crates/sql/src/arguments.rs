@@ -16,6 +16,8 @@ pub enum Argument {
     Null,
     Int(i64),
     Text(String),
+    /// Bytes, as two digits each.
+    Hex(String),
     /// To the type that this SQL names.
     Cast(Box<Self>, String),
     List(Vec<Self>),
@@ -29,6 +31,7 @@ impl Argument {
             Self::Null => Expr::value(ast::Value::Null),
             Self::Int(number) => Expr::value(ast::Value::Number(number.to_string(), false)),
             Self::Text(text) => Expr::value(ast::Value::SingleQuotedString(text.clone())),
+            Self::Hex(digits) => Expr::value(ast::Value::HexStringLiteral(digits.clone())),
             Self::Cast(value, to) => Expr::Cast {
                 kind: CastKind::Cast,
                 expr: Box::new(value.expression()?.unwrap_or(Expr::value(ast::Value::Null))),

@@ -1,6 +1,10 @@
 /* lakewright
 description = "Trips, fares and passengers by the hour of the pickup."
 
+[columns]
+avg_fare = "In dollars, before tips and tolls."
+avg_distance = "In miles."
+
 [[charts]]
 title = "Average fare by hour"
 kind = "line"

@@ -13,15 +13,19 @@ use datafusion::logical_expr::{
 };
 use postgres_types::{Kind, Type};
 
-use super::tables::{DESCRIPTION, Table};
+use super::tables::{DESCRIPTION, FIRST_FREE_OID, Table, oid_named};
 use crate::Settings;
 
 /// They describe what the lake has none of.
-const ALWAYS_NULL: [&str; 9] = [
+const ALWAYS_NULL: [&str; 13] = [
+    "pg_size_pretty",
+    "pg_table_size",
+    "pg_get_function_result",
+    "pg_get_function_arguments",
+    "pg_get_ruledef",
     "pg_get_expr",
     "pg_get_constraintdef",
     "pg_get_indexdef",
-    "pg_get_viewdef",
     "pg_get_serial_sequence",
     "pg_get_triggerdef",
     "pg_get_partkeydef",
@@ -32,6 +36,13 @@ const ALWAYS_TRUE: [&str; 3] = [
     "pg_type_is_visible",
     "pg_function_is_visible",
     "pg_collation_is_visible",
+];
+const PRIVILEGES: [&str; 5] = [
+    "has_table_privilege",
+    "has_any_column_privilege",
+    "has_column_privilege",
+    "has_schema_privilege",
+    "has_database_privilege",
 ];
 
 pub(super) fn all(tables: &[Table], settings: &Settings) -> Vec<ScalarUDF> {
@@ -69,7 +80,26 @@ pub(super) fn all(tables: &[Table], settings: &Settings) -> Vec<ScalarUDF> {
         settings.get("server_version").unwrap_or_default(),
         env!("CARGO_PKG_VERSION")
     );
+    let (known, known_path) = (tables.clone(), path.clone());
     let mut all = vec![
+        function("to_regclass", DataType::Int32, move |given| {
+            ScalarValue::Int32(
+                given
+                    .first()
+                    .and_then(|name| Some(oid_named(name.as_ref()?, &known, &known_path))),
+            )
+        }),
+        constant("pg_get_viewdef", "".into()),
+        function("to_regtype", DataType::Int32, |given| {
+            let is_meant = |oid: &i32| given.contains(&type_name(Some(*oid), None));
+            ScalarValue::Int32(
+                (0..FIRST_FREE_OID)
+                    .find(|oid| Type::from_oid(*oid as u32).is_some() && is_meant(oid)),
+            )
+        }),
+        function("format", DataType::Utf8, |given| {
+            ScalarValue::Utf8(formatted(given))
+        }),
         constant("version", version.into()),
         constant("current_database", settings.database.clone().into()),
         constant("session_user", settings.user.clone().into()),
@@ -109,7 +139,39 @@ pub(super) fn all(tables: &[Table], settings: &Settings) -> Vec<ScalarUDF> {
     ];
     all.extend(ALWAYS_NULL.map(|name| constant(name, ScalarValue::Utf8(None))));
     all.extend(ALWAYS_TRUE.map(|name| constant(name, true.into())));
+    all.extend(
+        PRIVILEGES.map(|name| function(name, DataType::Boolean, |given| only_reads(given).into())),
+    );
     all
+}
+
+/// The privilege is the last argument.
+fn only_reads(given: &[Option<String>]) -> bool {
+    let asked = given
+        .last()
+        .cloned()
+        .flatten()
+        .unwrap_or_default()
+        .to_lowercase();
+    asked
+        .split(',')
+        .any(|privilege| ["select", "usage", "connect"].contains(&privilege.trim()))
+}
+
+fn formatted(given: &[Option<String>]) -> Option<String> {
+    let (pattern, values) = given.split_first()?;
+    let (mut signs, mut values, mut text) =
+        (pattern.as_ref()?.chars(), values.iter(), String::new());
+    while let Some(sign) = signs.next() {
+        let mut value = || values.next().cloned().flatten().unwrap_or_default();
+        match (sign == '%').then(|| signs.next()).flatten() {
+            Some('s') => text += &value(),
+            Some('I') => text += &format!("\"{}\"", value().replace('"', "\"\"")),
+            Some('L') => text += &format!("'{}'", value().replace('\'', "''")),
+            other => text.push(other.unwrap_or(sign)),
+        }
+    }
+    Some(text)
 }
 
 fn number(given: &[Option<String>], index: usize) -> Option<i32> {

@@ -2,10 +2,11 @@
 //!
 //! That is done in the text, because the parser's own rewrites depend on seeing literals.
 
+use datafusion::sql::sqlparser::tokenizer::Token;
 use lakewright_sql::Argument;
 
-use super::tables::{Table, oid};
-use crate::statements::{Piece, pieces};
+use super::tables::{Table, oid_named};
+use crate::text::{Piece, replace};
 use crate::{Failure, Request};
 
 pub(super) fn written_out(request: &Request, tables: &[Table]) -> Result<String, Failure> {
@@ -16,45 +17,36 @@ pub(super) fn written_out(request: &Request, tables: &[Table]) -> Result<String,
         Some((1, literal(argument)))
     })?;
     let path = request.settings.search_path();
+    let number = |name: &Piece| oid_named(&name.text(), tables, &path).to_string();
     replace(&bound, |rest| {
-        let words = Vec::from_iter(rest.iter().take(8).map(Piece::word));
-        let (name, length) = match Vec::from_iter(words.iter().map(String::as_str))[..] {
-            ["", "::", "regclass", ..] => (0, 3),
-            ["", "::", "pg_catalog", ".", "regclass", ..] => (0, 5),
-            ["cast", "(", "", "as", "regclass", ")", ..] => (2, 6),
-            ["cast", "(", "", "::", _, "as", "regclass", ")"] => (2, 8),
+        let words = Vec::from_iter(rest.iter().take(5).map(Piece::word));
+        Some(match Vec::from_iter(words.iter().map(String::as_str))[..] {
+            ["", "::", "regclass", ..] => (3, number(&rest[0])),
+            ["", "::", "pg_catalog", ".", "regclass"] => (5, number(&rest[0])),
+            ["cast", "(", ..] => {
+                let [name @ .., _, to] = within_brackets(&rest[1..])? else {
+                    return None;
+                };
+                let text = &bound[name.first()?.span.start..name.last()?.span.end];
+                (to.word() == "regclass")
+                    .then(|| (name.len() + 5, format!("to_regclass({text})")))?
+            }
             ["current_schema", "(", ..] => return None,
-            ["current_schema", ..] => return Some((1, "current_schema()".into())),
-            ["current_catalog", ..] => return Some((1, "current_database()".into())),
+            ["current_schema", ..] => (1, "current_schema()".into()),
+            ["current_catalog", ..] => (1, "current_database()".into()),
             _ => return None,
-        };
-        let name = rest[name].text().replace('"', "");
-        let is_meant = |table: &&Table| table.name == name && path.contains(&table.schema);
-        let number = name
-            .parse()
-            .ok()
-            .or(tables.iter().find(is_meant).map(Table::oid));
-        Some((length, number.unwrap_or_else(|| oid(&name)).to_string()))
+        })
     })
 }
 
-/// `swap` is shown the pieces from each one on, and may give a text for the first few of them.
-fn replace(
-    text: &str,
-    swap: impl Fn(&[Piece]) -> Option<(usize, String)>,
-) -> Result<String, Failure> {
-    let (pieces, mut result, mut copied) = (pieces(text)?, String::new(), 0);
-    let mut rest = &pieces[..];
-    while let [first, ..] = rest {
-        let mut length = 1;
-        if let Some((count, other)) = swap(rest) {
-            result += &text[copied..first.span.start];
-            result += &other;
-            (length, copied) = (count, rest[count - 1].span.end);
-        }
-        rest = &rest[length..];
-    }
-    Ok(result + &text[copied..])
+/// Of the bracket that `pieces` start with.
+fn within_brackets(pieces: &[Piece]) -> Option<&[Piece]> {
+    let mut depth = 0;
+    let end = pieces.iter().position(|piece| {
+        depth += i32::from(piece.token == Token::LParen) - i32::from(piece.token == Token::RParen);
+        depth == 0
+    });
+    pieces.get(1..end?)
 }
 
 fn literal(argument: &Argument) -> String {
@@ -63,6 +55,7 @@ fn literal(argument: &Argument) -> String {
         Argument::Int(number) => format!("({number})"),
         // The space keeps a letter before it from making it a string with escapes.
         Argument::Text(text) => format!(" '{}' ", text.replace('\'', "''")),
+        Argument::Hex(digits) => format!(" X'{digits}' "),
         Argument::Cast(value, to) => format!(" CAST({} AS {to})", literal(value)),
         Argument::List(items) => format!(
             " ARRAY[{}]",

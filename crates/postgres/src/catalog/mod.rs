@@ -6,6 +6,7 @@
 mod functions;
 mod literals;
 mod pruning;
+mod respelling;
 mod tables;
 
 use std::sync::Arc;
@@ -29,11 +30,10 @@ use crate::Request;
 const CATALOG: &str = "lake";
 const SCHEMAS: [&str; 2] = ["pg_catalog", "information_schema"];
 /// The library's other tables have rows about objects that are not here.
-const UNIVERSAL: [&str; 8] = [
+const UNIVERSAL: [&str; 7] = [
     "pg_type",
     "pg_am",
     "pg_cast",
-    "pg_collation",
     "pg_language",
     "pg_operator",
     "pg_range",
@@ -58,14 +58,18 @@ pub async fn answer(request: &Request, tables: &[Table]) -> Result<SendableRecor
             pruning::last_name(name),
         );
         SCHEMAS.contains(&schema.as_str())
-            && view(&schema, &table).is_none()
+            && view(&schema, &table, &sql).is_none()
             && !UNIVERSAL.contains(&table.as_str())
     });
+    respelling::respell(&mut statement);
     let statement = Statement::Statement(Box::new(statement));
 
     let (session, library) = session(request, tables)?;
+    if let Some(types) = library.table("pg_type").await? {
+        session.register_table("_types", types)?;
+    }
     for name in session.state().resolve_table_references(&statement)? {
-        if let Some(table) = table(&session, &*library, &name).await?
+        if let Some(table) = table(&session, &*library, &name, &sql).await?
             && !session.table_exist(name.clone())?
         {
             session.register_table(name, table)?;
@@ -118,11 +122,12 @@ async fn table(
     session: &SessionContext,
     library: &dyn SchemaProvider,
     name: &TableReference,
+    query: &str,
 ) -> Result<Option<Arc<dyn TableProvider>>> {
     let Some(schema) = name.schema().filter(|schema| SCHEMAS.contains(schema)) else {
         return Ok(None);
     };
-    if let Some(sql) = view(schema, name.table()) {
+    if let Some(sql) = view(schema, name.table(), query) {
         // As a table, so that the planner does not have to see through it.
         return Ok(Some(session.sql(sql).await?.cache().await?.into_view()));
     }
@@ -135,7 +140,11 @@ async fn table(
         }))
 }
 
-fn view(schema: &str, table: &str) -> Option<&'static str> {
+fn view(schema: &str, table: &str, query: &str) -> Option<&'static str> {
+    // There are no functions to list, but drivers tell an array's type by the one that receives it.
+    if table == "pg_proc" && !query.contains("typreceive") {
+        return None;
+    }
     let (_, rest) = include_str!("views.sql").split_once(&format!("-- {schema}.{table}\n"))?;
     rest.split("\n\n").next()
 }

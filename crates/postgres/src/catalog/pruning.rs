@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
     Expr, GroupByExpr, Ident, JoinOperator, ObjectName, Query, Select, SelectItem, SetExpr,
-    Statement, TableFactor, Value, VisitMut, VisitorMut, visit_expressions,
+    Statement, TableFactor, Value, Visit, VisitMut, Visitor, VisitorMut,
 };
 use datafusion::sql::sqlparser::dialect::PostgreSqlDialect;
 use datafusion::sql::sqlparser::parser::Parser;
@@ -24,7 +24,7 @@ const AGGREGATES: [&str; 8] = [
 ];
 
 pub(super) fn prune(statement: &mut Statement, is_empty: impl Fn(&ObjectName) -> bool) {
-    let _ = statement.visit(&mut Pruner(is_empty));
+    let _ = VisitMut::visit(statement, &mut Pruner(is_empty));
 }
 
 struct Pruner<F>(F);
@@ -42,6 +42,10 @@ impl<F: Fn(&ObjectName) -> bool> VisitorMut for Pruner<F> {
     fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<()> {
         *expression = match expression {
             Expr::Subquery(query) if is_void(&query.body) => Expr::value(Value::Null),
+            // What is left of `ARRAY(SELECT ...)`.
+            Expr::Function(call) if call.to_string().eq_ignore_ascii_case("array(NULL)") => {
+                Expr::value(Value::Null)
+            }
             Expr::Exists { subquery, negated }
             | Expr::InSubquery {
                 subquery, negated, ..
@@ -94,14 +98,42 @@ impl<F: Fn(&ObjectName) -> bool> Pruner<F> {
         });
         let is_grouped =
             matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if !keys.is_empty());
-        let aggregate = visit_expressions(&select.projection, |expression| match expression {
-            Expr::Function(call) if AGGREGATES.contains(&last_name(&call.name).as_str()) => {
-                ControlFlow::Break(())
-            }
-            _ => ControlFlow::Continue(()),
-        });
-        reads_nothing && (is_grouped || aggregate.is_continue())
+        reads_nothing && (is_grouped || !aggregates(select))
     }
+}
+
+/// Subqueries aside.
+pub(super) fn aggregates(select: &Select) -> bool {
+    struct Search {
+        depth: usize,
+    }
+
+    impl Visitor for Search {
+        type Break = ();
+
+        fn pre_visit_query(&mut self, _: &Query) -> ControlFlow<()> {
+            self.depth += 1;
+            ControlFlow::Continue(())
+        }
+
+        fn post_visit_query(&mut self, _: &Query) -> ControlFlow<()> {
+            self.depth -= 1;
+            ControlFlow::Continue(())
+        }
+
+        fn pre_visit_expr(&mut self, expression: &Expr) -> ControlFlow<()> {
+            match expression {
+                Expr::Function(call)
+                    if self.depth == 0 && AGGREGATES.contains(&last_name(&call.name).as_str()) =>
+                {
+                    ControlFlow::Break(())
+                }
+                _ => ControlFlow::Continue(()),
+            }
+        }
+    }
+
+    Visit::visit(&select.projection, &mut Search { depth: 0 }).is_break()
 }
 
 pub(super) fn last_name(name: &ObjectName) -> String {

@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 use crate::Settings;
 use crate::types::{modifier, sent_as};
 
+/// Those below are of PostgreSQL's own objects.
+pub(super) const FIRST_FREE_OID: i32 = 16_384;
+
 /// The key in a field's metadata that has its description.
 pub const DESCRIPTION: &str = "description";
 
@@ -29,14 +32,25 @@ impl Table {
     }
 }
 
+/// As a cast to `regclass` gives it.
+pub(super) fn oid_named(name: &str, tables: &[Table], search_path: &[String]) -> i32 {
+    let name = name.replace('"', "");
+    let is_meant = |table: &&Table| table.name == name && search_path.contains(&table.schema);
+    let number = name
+        .parse()
+        .ok()
+        .or(tables.iter().find(is_meant).map(Table::oid));
+    number.unwrap_or_else(|| oid(&name))
+}
+
 /// Follows from the name, since a client takes it from one answer to its next question.
-pub(super) fn oid(name: &str) -> i32 {
-    const FIRST_FREE: u64 = 16_384;
+fn oid(name: &str) -> i32 {
     match name.trim_start_matches("pg_catalog.") {
         "pg_catalog" => 11,
         "pg_class" => 1259,
         name => {
-            (FIRST_FREE + BuildHasherDefault::<DefaultHasher>::new().hash_one(name) % 2_000_000_000)
+            (FIRST_FREE_OID as u64
+                + BuildHasherDefault::<DefaultHasher>::new().hash_one(name) % 2_000_000_000)
                 as i32
         }
     }

@@ -27,12 +27,12 @@ UNION ALL
 SELECT table_oid, 1259::int, number, description FROM public._columns WHERE description IS NOT NULL
 
 -- pg_catalog.pg_tables
-SELECT schema AS schemaname, name AS tablename, session_user() AS tableowner, NULL::text AS tablespace, false AS hasindexes,
+SELECT schema AS schemaname, name AS tablename, pg_get_userbyid(10) AS tableowner, NULL::text AS tablespace, false AS hasindexes,
        false AS hasrules, false AS hastriggers, false AS rowsecurity
 FROM public._tables WHERE kind = 'r'
 
 -- pg_catalog.pg_views
-SELECT schema AS schemaname, name AS viewname, session_user() AS viewowner, NULL::text AS definition
+SELECT schema AS schemaname, name AS viewname, pg_get_userbyid(10) AS viewowner, NULL::text AS definition
 FROM public._tables WHERE kind = 'v'
 
 -- pg_catalog.pg_database
@@ -41,15 +41,21 @@ SELECT 1::int AS oid, current_database() AS datname, 10::int AS datdba, 6::int A
        'C' AS datctype, NULL::text AS daticulocale, NULL::text AS daticurules, NULL::text[] AS datacl
 
 -- pg_catalog.pg_roles
-SELECT 10::int AS oid, session_user() AS rolname, false AS rolsuper, true AS rolinherit, false AS rolcreaterole,
+SELECT 10::int AS oid, pg_get_userbyid(10) AS rolname, false AS rolsuper, true AS rolinherit, false AS rolcreaterole,
        false AS rolcreatedb, true AS rolcanlogin, false AS rolreplication, -1::int AS rolconnlimit,
        NULL::timestamp AS rolvaliduntil, false AS rolbypassrls
 
 -- pg_catalog.pg_settings
 SELECT name, setting FROM public._settings
 
+-- pg_catalog.pg_proc
+SELECT DISTINCT typreceive AS oid, typreceive AS proname FROM public._types
+
+-- information_schema.character_sets
+SELECT 'UTF8' AS character_set_name, 'UCS' AS character_repertoire, 'UTF8' AS form_of_use
+
 -- information_schema.schemata
-SELECT current_database() AS catalog_name, name AS schema_name, session_user() AS schema_owner FROM public._schemas
+SELECT current_database() AS catalog_name, name AS schema_name, pg_get_userbyid(10) AS schema_owner FROM public._schemas
 
 -- information_schema.tables
 SELECT current_database() AS table_catalog, schema AS table_schema, name AS table_name,
