@@ -26,7 +26,7 @@ fn the_binary_imports_only_downward() {
 
 #[test]
 fn the_engine_imports_only_downward() {
-    let order = "engine cluster run inspect upkeep mirror refresh stage compile pin tables landing work error";
+    let order = "engine cluster trial run inspect upkeep mirror refresh stage compile pin tables landing work error";
     assert_imports_go_down("crates/engine/src", &Vec::from_iter(order.split(' ')));
 }
 

@@ -3,6 +3,7 @@
 mod add;
 mod buckets;
 mod cases;
+mod changing;
 mod cli;
 mod cluster;
 mod dashboard;

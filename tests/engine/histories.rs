@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fs;
 
 use fastrand::Rng;
-use lakewright_runs::RunStatus;
+use lakewright_runs::{RunRequest, RunStatus, Unrecorded};
 
-use super::{SALES, block_on, contents, ingest, open, sales};
+use super::{SALES, block_on, carry_out, contents, ingest, open, rows_of, sales};
 use crate::support::TestProject;
 
 /// One model or more of each strategy. `{n}` is what an edit changes.
@@ -50,18 +50,39 @@ enum State {
 struct Expected {
     files: BTreeMap<String, (String, State)>,
     edits: [u8; MODELS.len()],
-}
-
-fn date_of(path: &str) -> &str {
-    path.rsplit_once('/').unwrap().0
+    /// By path, the date that it was moved to.
+    moves: BTreeMap<String, String>,
+    erased_ids: Vec<String>,
+    renames: usize,
 }
 
 impl Expected {
+    fn date_of<'a>(&'a self, path: &'a str) -> &'a str {
+        self.moves
+            .get(path)
+            .map_or(path.split(['=', '/']).nth(2).unwrap(), String::as_str)
+    }
+
+    fn source(&self) -> String {
+        format!("sales{}", self.renames)
+    }
+
+    /// Where a new project has to have the file, for it to get its date.
+    fn fresh_path(&self, path: &str) -> String {
+        let moved = |date| {
+            format!(
+                "sales/partition_date={date}/{}",
+                path.replace(['/', '='], "-")
+            )
+        };
+        self.moves.get(path).map_or(path.into(), moved)
+    }
+
     /// The other paths in `state` that have this one's bytes and date.
     fn twins(&self, path: &str, state: &State) -> Vec<String> {
         let is_twin = |(other, (bytes, its_state)): &(&String, &(String, State))| {
             *other != path
-                && date_of(other) == date_of(path)
+                && self.date_of(other) == self.date_of(path)
                 && *bytes == self.files[path].0
                 && its_state == state
         };
@@ -120,10 +141,17 @@ impl Expected {
     }
 
     fn write_models(&self, project: &TestProject) {
+        let source = self.source();
+        let columns = SALES.replace(".sales.", &format!(".{source}."));
+        project.write(
+            "lakewright.toml",
+            format!("[sources.{source}]\npath = 'sales'\n{columns}"),
+        );
         for ((file, sql), edit) in MODELS.iter().zip(self.edits) {
             project.write(
                 &format!("{file}.sql"),
-                sql.replace("{n}", &edit.to_string()),
+                sql.replace("{n}", &edit.to_string())
+                    .replace("source.sales", &format!("source.{source}")),
             );
         }
     }
@@ -136,7 +164,7 @@ impl Expected {
             .iter()
             .filter(|(_, (_, state))| *state == State::Live)
         {
-            project.write(&format!("landing/{path}"), bytes);
+            project.write(&format!("landing/{}", self.fresh_path(path)), bytes);
         }
         project
     }
@@ -184,7 +212,7 @@ fn step(project: &TestProject, expected: &mut Expected, rng: &mut Rng, serial: u
         expected.put(path, &bytes);
         format!("{verb} {path}")
     };
-    match (rng.u8(..14), rng.choice(&present), rng.choice(&retracted)) {
+    match (rng.u8(..20), rng.choice(&present), rng.choice(&retracted)) {
         (0..2, Some(path), _) => put("replace", path, random_rows(rng, serial)),
         (2..4, Some(twin), _) => put(
             "duplicate",
@@ -219,6 +247,47 @@ fn step(project: &TestProject, expected: &mut Expected, rng: &mut Rng, serial: u
             project.run_ok();
             "forget".into()
         }
+        (12, Some(_), _) => {
+            let old = expected.source();
+            expected.renames += 1;
+            expected.write_models(project);
+            project.cli(&["rename", &old, &expected.source()]).success();
+            "rename".into()
+        }
+        (13..15, Some(path), _) if expected.files[path].1 == State::Live => {
+            let date = format!("2023-01-{serial:02}");
+            project.cli(&["redate", path, &date]).success();
+            for path in expected
+                .twins(path, &State::Duplicate)
+                .into_iter()
+                .chain([path.clone()])
+            {
+                expected.moves.insert(path, date.clone());
+            }
+            format!("redate {path}")
+        }
+        (15..17, Some(_), _) => {
+            // Of any file that there has been, or of the next.
+            let id = format!("{}{}", rng.usize(1..serial + 2), rng.u8(..2));
+            project
+                .cli(&["erase", &expected.source(), "id", &id, "--yes"])
+                .success();
+            expected.erased_ids.push(id);
+            "erase".into()
+        }
+        (17, Some(_), _) => {
+            project
+                .write(
+                    "business/passing.sql",
+                    "/* lakewright\nnot_null = ['shop']\n*/ SELECT shop FROM common.sales",
+                )
+                .run_ok();
+            fs::remove_file(project.path("business/passing.sql")).unwrap();
+            project
+                .cli(&["drop", "business.passing", "--yes"])
+                .success();
+            "drop".into()
+        }
         _ => put("add", &any_path, random_rows(rng, serial)),
     }
 }
@@ -231,11 +300,38 @@ fn play(seed: u64, steps: usize) -> Vec<String> {
         history.push(step(&project, &mut expected, &mut rng, serial));
         let fresh = expected.fresh_project();
         let (kept, rebuilt) = (open(&project), open(&fresh));
+        let (source, ids) = (expected.source(), expected.erased_ids.clone());
         let (mut kept, rebuilt) = block_on(async move {
+            assert!(kept.verify().await.unwrap().ok);
+            for id in ids {
+                assert_eq!(
+                    rows_of(&kept, &format!("FROM staging.{source} WHERE id = '{id}'")).await,
+                    [""; 0]
+                );
+                let (source, column, value) = (source.clone(), "id".into(), Unrecorded(id));
+                assert_eq!(
+                    carry_out(
+                        &rebuilt,
+                        RunRequest::Erase {
+                            source,
+                            column,
+                            value
+                        }
+                    )
+                    .await
+                    .0,
+                    RunStatus::Succeeded
+                );
+            }
             assert_eq!(ingest(&rebuilt).await.0, RunStatus::Succeeded);
             (contents(&kept).await, contents(&rebuilt).await)
         });
-        for (table, rows) in rebuilt {
+        for (table, mut rows) in rebuilt {
+            for path in expected.moves.keys() {
+                rows.iter_mut()
+                    .for_each(|row| *row = row.replace(&expected.fresh_path(path), path));
+            }
+            rows.sort();
             assert_eq!(
                 kept.remove(&table),
                 Some(rows),
@@ -243,7 +339,6 @@ fn play(seed: u64, steps: usize) -> Vec<String> {
             );
         }
     }
-    project.cli(&["verify"]).success();
     history
 }
 
@@ -251,7 +346,7 @@ fn play(seed: u64, steps: usize) -> Vec<String> {
 #[test]
 fn any_history_ends_where_a_rebuild_would() {
     let more = std::env::var("LAKEWRIGHT_TEST_SEEDS").map_or(0, |seeds| seeds.parse().unwrap());
-    let played: Vec<_> = (0..2 + more).flat_map(|seed| play(seed, 20)).collect();
+    let played: Vec<_> = (0..3 + more).flat_map(|seed| play(seed, 20)).collect();
     for kind in [
         "add",
         "replace",
@@ -261,6 +356,10 @@ fn any_history_ends_where_a_rebuild_would() {
         "edit",
         "maintain",
         "forget",
+        "rename",
+        "redate",
+        "erase",
+        "drop",
     ] {
         assert!(
             played.iter().any(|step| step.starts_with(kind)),

@@ -14,10 +14,13 @@ use crate::inspect::catalog::{self, Relation, TableInfo, TableVersion};
 use crate::inspect::plan::{self, Plan};
 use crate::inspect::profile::{self, Profile};
 use crate::inspect::query::{Answer, ClientOptions, Query, QueryHost, QueryLimits, Reader, Rows};
+use crate::inspect::removal::{self, Removal};
 use crate::inspect::request;
+use crate::inspect::standing::Compilations;
 use crate::inspect::verify::{self, Verification};
 use crate::mirror::{LedgerRow, Ledgers};
 use crate::run::Run;
+use crate::trial::diff::{self, Diff};
 use crate::upkeep::{self, Maintenance};
 use crate::work::{Cluster, RunControl, Sites};
 use crate::{Result, landing, tables};
@@ -28,6 +31,7 @@ pub struct Engine {
     project: Arc<Project>,
     sites: Sites,
     query_host: Option<Arc<dyn QueryHost>>,
+    compilations: Compilations,
 }
 
 impl Engine {
@@ -50,6 +54,7 @@ impl Engine {
             },
             project: Arc::new(project),
             query_host: None,
+            compilations: Compilations::default(),
         }
     }
 
@@ -79,6 +84,7 @@ impl Engine {
                     cluster: None,
                 },
                 query_host: None,
+                compilations: Compilations::default(),
             }
         } else {
             Self::open(project)?
@@ -194,12 +200,28 @@ impl Engine {
 
     /// Recomputes every model from its inputs' stored rows, with no shortcut, and accounts for every staged record.
     pub async fn verify(&self) -> Result<Verification> {
-        verify::verify(&self.project, &self.sites.lake).await
+        self.verify_selected(&Ingest::default()).await
+    }
+
+    /// Only the tables that the request selects.
+    pub async fn verify_selected(&self, request: &Ingest) -> Result<Verification> {
+        verify::verify(&self.project, &self.sites.lake, request).await
+    }
+
+    /// What carrying out the request would change. Only a temporary folder is written to.
+    pub async fn diff(&self, request: &Ingest, control: &RunControl) -> Result<Diff> {
+        diff::diff(&self.project, &self.sites, request, control).await
+    }
+
+    /// What a request to drop or to erase would remove.
+    pub async fn removal(&self, request: &RunRequest) -> Result<Removal> {
+        self.check_request(request).await?;
+        removal::removal(&self.project, &self.sites.lake, request).await
     }
 
     /// The project's tables, each after those that it is built from.
     pub async fn tables(&self) -> Result<Vec<TableInfo>> {
-        catalog::tables(&self.project, &self.sites.lake).await
+        catalog::tables(&self.project, &self.sites.lake, &self.compilations).await
     }
 
     /// The sources that have gone too long without a file, each with a sentence that says so.
@@ -240,7 +262,7 @@ impl Engine {
 
     /// The schemas that tables and views can be in.
     pub fn schemas() -> Vec<&'static str> {
-        lakewright_models::names::schemas().into_iter().collect()
+        lakewright_models::names::schemas().collect()
     }
 
     /// What a query can read now.

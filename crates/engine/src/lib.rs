@@ -23,6 +23,7 @@ mod error;
 
 mod inspect;
 mod run;
+mod trial;
 mod upkeep;
 
 // The steps of a run, in their order.
@@ -44,11 +45,15 @@ mod work;
 pub use engine::{Engine, QueryRunner, store};
 pub use error::{Error, Result};
 pub use inspect::catalog::{ColumnInfo, Relation, TableInfo, TableVersion};
+pub use inspect::difference::{RowChange, RowChanges};
 pub use inspect::plan::{Plan, PlannedDrop, PlannedSchedule, PlannedTable};
 pub use inspect::profile::{ColumnProfile, Profile, Quantiles};
 pub use inspect::query::{Answer, ClientOptions, Query, QueryHost, QueryLimits, Rows};
+pub use inspect::removal::{ErasedFile, Removal, RemovedTable};
 pub use inspect::verify::{TableVerdict, Verification};
 pub use mirror::{LedgerItem, LedgerRow, Ledgers};
-pub use tables::ledger::HELD;
+pub use tables::ledger::{HELD, hiding};
+pub use trial::diff::{ColumnDiff, Diff, RefusalDiff, TableDiff};
+pub use trial::tests::{Mismatch, TestOutcome, test};
 pub use upkeep::{MaintainedTable, Maintenance};
 pub use work::{RunControl, StoppedFile};

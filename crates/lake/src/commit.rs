@@ -109,8 +109,12 @@ impl Draft {
         change: Change<&S>,
     ) -> Result<Commit> {
         let (entries, before) = match &base.head {
-            Some(head) if !base.is_of_earlier_format() => {
-                (head.state.entries.clone(), base.paged_state()?)
+            Some(head)
+                if !base.is_of_earlier_format()
+                    && let Some(before) = base.paged_state::<S>()?
+                    && !change.state.disowns(&before) =>
+            {
+                (head.state.entries.clone(), Some(before))
             }
             _ => Default::default(),
         };

@@ -41,6 +41,18 @@ impl Folder {
         Ok(Self { root, local })
     }
 
+    /// Removes a folder that has only other such folders in it. A listing would still show it.
+    pub async fn remove_empty(&self, location: &Path) -> Result<()> {
+        fn remove(folder: PathBuf) -> std::io::Result<()> {
+            std::fs::read_dir(&folder)?.try_for_each(|inner| remove(inner?.path()))?;
+            std::fs::remove_dir(folder)
+        }
+        match on_disk(self.file(location), remove).await {
+            Err(Error::NotFound { .. }) => Ok(()),
+            removed => removed,
+        }
+    }
+
     fn file(&self, location: &Path) -> PathBuf {
         self.root.join(location.as_ref())
     }

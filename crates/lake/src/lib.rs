@@ -21,6 +21,7 @@ mod pages;
 mod reader;
 mod removal;
 mod schema;
+mod scratch;
 mod snapshot;
 mod state;
 mod statistics;

@@ -29,6 +29,11 @@ pub trait Paged: Clone + Serialize + DeserializeOwned + Send + Sync + 'static {
     /// The keys that have another value in `before`, or none in one of the two. Without `before`, all keys.
     fn changed_keys(&self, before: Option<&Self>) -> Vec<Self::Key>;
 
+    /// Whether no entry of `before` may stay in a page, as the ones that later entries outrank otherwise do.
+    fn disowns(&self, _before: &Self) -> bool {
+        false
+    }
+
     fn get(&self, key: &Self::Key) -> Option<Self::Value>;
 
     fn set(&mut self, key: Self::Key, value: Option<Self::Value>);

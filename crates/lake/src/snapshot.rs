@@ -69,6 +69,11 @@ impl Snapshot {
         self.head.as_ref().map(|head| head.version)
     }
 
+    /// Tells it from an earlier table of the same name.
+    pub fn id(&self) -> Option<&str> {
+        self.head.as_ref().map(|head| head.metadata.id())
+    }
+
     /// False if it does not exist, or is one that the first release left without any.
     pub fn has_columns(&self) -> bool {
         !self.schema.fields().is_empty()

@@ -11,6 +11,7 @@ use object_store::ObjectMeta;
 use object_store::path::Path;
 
 use crate::log::commit_version;
+use crate::removal::Place;
 use crate::{Lake, Result, TableName};
 
 #[derive(Debug)]
@@ -81,6 +82,25 @@ impl Lake {
                 .await?;
         }
         Ok(swept)
+    }
+
+    /// Deletes a table's folder. Its rows go first, so that one which was cut off can still be told by its log.
+    pub async fn remove_table(&self, table: &TableName) -> Result<()> {
+        let files = self.store.list(Some(&table.folder())).await?;
+        let turn = |path: &Path| match path.extension() {
+            _ if path.prefix_matches(&table.log_folder()) => 1,
+            Some("parquet") => 0,
+            _ => 2,
+        };
+        for now in 0..3 {
+            let paths = files.iter().map(|file| file.location.clone());
+            self.delete(paths.filter(|path| turn(path) == now).collect())
+                .await?;
+        }
+        if let Place::Folder(folder) = &self.store.place {
+            folder.remove_empty(&table.folder()).await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn delete(&self, paths: Vec<Path>) -> Result<()> {

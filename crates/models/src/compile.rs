@@ -9,6 +9,7 @@ use datafusion::datasource::empty::EmptyTable;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Distinct, LogicalPlan};
 use datafusion::prelude::{SQLOptions, SessionContext};
+use futures::future::OptionFuture;
 use lakewright_lake::{DROP, LINE, Layer, PARTITION_DATE, TableName, is_lineage, partition_index};
 use lakewright_project::Model;
 use lakewright_sql as sql;
@@ -71,6 +72,25 @@ impl Compiled {
             Method::Volatile { function } => Some(function),
             _ => None,
         }
+    }
+
+    /// Whether the models after it can be built on a table with this state, even if that is out of date.
+    pub fn is_stored_like(&self, state: &ModelState) -> bool {
+        let (own, stored) = (&self.definition, &state.definition);
+        (own.revision, own.columns, own.method) == (stored.revision, stored.columns, stored.method)
+    }
+
+    /// For each column, those of its inputs that its values are computed from, as `layer.table.column`.
+    pub fn column_sources(&self) -> BTreeMap<String, BTreeSet<String>> {
+        let names = self
+            .plan
+            .schema()
+            .fields()
+            .iter()
+            .map(|field| field.name().clone());
+        names
+            .zip(crate::analysis::columns::sources(&self.plan))
+            .collect()
     }
 
     /// The columns to replace its rows by when these inputs have changed, or why there are none.
@@ -241,7 +261,23 @@ impl Compiler {
         } else {
             &schema
         };
-        let (rules, plan) = Rules::plan(parsed, &columns, kept, rows, one_per_line, &session)?;
+        let mut referred = Vec::new();
+        for (check, query) in parsed.model.checks.iter().zip(parsed.references.clone()) {
+            let keys =
+                OptionFuture::from(query.map(|query| sql::plan(&session, query, unasked))).await;
+            referred.push(
+                keys.transpose()
+                    .map_err(|refusal| Error::from(refusal).in_check(&check.name))?,
+            );
+        }
+        let (rules, plan) = Rules::plan(
+            parsed,
+            &columns,
+            kept,
+            (rows, referred),
+            one_per_line,
+            &session,
+        )?;
         let plan = coerced(plan, &session)?;
 
         let dated = parsed

@@ -103,6 +103,10 @@ impl DropSlices {
         self.drops.within(drops).map(|(drop, slice)| (drop, *slice))
     }
 
+    pub fn first_date(&self) -> Option<NaiveDate> {
+        self.dates.keys().next().copied()
+    }
+
     pub fn of_dates(&self, dates: &BTreeSet<NaiveDate>) -> BTreeSet<i64> {
         let drops = self
             .within(..)

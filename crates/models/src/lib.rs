@@ -16,6 +16,7 @@ pub mod names;
 mod output;
 mod paging;
 mod parse;
+mod reference;
 mod refusal;
 mod rules;
 mod snapshots;

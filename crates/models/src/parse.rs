@@ -7,7 +7,7 @@ use datafusion::execution::SessionState;
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 use lakewright_lake::TableName;
-use lakewright_project::{Layer, Model, Project};
+use lakewright_project::{Layer, Model, Project, Reference};
 use lakewright_runs::{Ingest, RunRequest};
 use lakewright_sql::wording::suggest;
 use lakewright_sql::{self as sql, Limits, Refusal};
@@ -31,6 +31,8 @@ pub struct Parsed {
     /// With the variables' values in place, as in `checks`.
     pub(crate) statement: ast::Statement,
     pub(crate) checks: Vec<ast::Expr>,
+    /// For each check that refers to another table, the query of that table's column.
+    pub(crate) references: Vec<Option<ast::Statement>>,
     pub(crate) delete_when: Option<ast::Expr>,
     /// Of its tokens rather than its text, so that editing a comment or the layout rebuilds nothing.
     pub(crate) sql: Fingerprint,
@@ -174,9 +176,22 @@ fn parse(
     let today = reads_the_date.then_some(today);
     variables.extend(today.map(|today| (TODAY.to_owned(), Fingerprint::of(&today))));
 
-    let references =
-        session.resolve_table_references(&Statement::Statement(Box::new(statement.clone())))?;
-    let inputs: BTreeSet<_> = references
+    let query = |Reference { table, key, .. }: &Reference| {
+        let (table, key) = (table.replace('.', "\".\""), key.replace('"', "\"\""));
+        sql::parse_statement(&format!(r#"SELECT "{key}" FROM "{table}""#), Limits::MODEL)
+    };
+    let references = model
+        .checks
+        .iter()
+        .map(|check| check.reference.as_ref().map(query).transpose());
+    let references: Vec<_> = references.collect::<Result<_, _>>()?;
+    let mut read = Vec::new();
+    for query in references.iter().flatten().chain([&statement]) {
+        read.extend(
+            session.resolve_table_references(&Statement::Statement(Box::new(query.clone())))?,
+        );
+    }
+    let inputs: BTreeSet<_> = read
         .iter()
         .map(sql::table_name)
         .filter(|name| !session.table_functions().contains_key(name))
@@ -193,6 +208,7 @@ fn parse(
         fault: None,
         statement,
         checks,
+        references,
         delete_when,
         sql,
         variables,
@@ -209,6 +225,7 @@ fn broken(model: &Model, fault: Error) -> Result<Parsed> {
         fault: Some(fault),
         statement: sql::parse_statement("SELECT NULL", Limits::MODEL)?,
         checks: Vec::new(),
+        references: Vec::new(),
         delete_when: None,
         sql: Fingerprint::default(),
         variables: BTreeMap::new(),

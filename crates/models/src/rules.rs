@@ -20,7 +20,7 @@ use crate::analysis::lineage::{columns, hidden, project};
 use crate::parse::Parsed;
 use crate::refusal::{Refused, records};
 use crate::versions::{self, named, shown, superseded};
-use crate::{Error, Result};
+use crate::{Error, Result, reference};
 
 /// In the order in which they apply: the checks, then `not_null`, then `latest_by` or `unique_key`.
 #[derive(Debug, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ impl Rules {
         parsed: &Parsed,
         schema: &SchemaRef,
         kept: &SchemaRef,
-        rows: LogicalPlan,
+        (mut rows, referred): (LogicalPlan, Vec<Option<LogicalPlan>>),
         one_per_line: bool,
         session: &SessionState,
     ) -> Result<(Self, LogicalPlan)> {
@@ -95,16 +95,23 @@ impl Rules {
             schema.fields().iter().map(|field| ident(field.name())),
             rows.clone(),
         )?;
-        let mut verdicts = Vec::new();
-        for (check, expression) in parsed.model.checks.iter().zip(&parsed.checks) {
-            let holds = condition(expression, &visible, session)
-                .map_err(|error| error.in_check(&check.name))?;
-            verdicts.push(rules.add(
-                &check.name,
-                check.otherwise,
-                format!("expected {}", check.expect.trim()),
-                holds,
-            ));
+        let (mut verdicts, own_columns) = (Vec::new(), columns(rows.schema()));
+        for ((check, expression), keys) in
+            parsed.model.checks.iter().zip(&parsed.checks).zip(referred)
+        {
+            let in_check = |error: Error| error.in_check(&check.name);
+            let mut holds = condition(expression, &visible, session).map_err(in_check)?;
+            let mut message = format!("expected {}", check.expect.trim());
+            if let Some((reference, keys)) = check.reference.as_ref().zip(keys) {
+                let name = hidden(&format!("found_{}", verdicts.len()));
+                let joined = reference::joined(rows, keys, reference, &name).map_err(in_check)?;
+                (rows, holds) = (joined.0, holds.or(joined.1));
+                message = format!(
+                    "expected `{}` to exist in {}.{}",
+                    reference.column, reference.table, reference.key
+                );
+            }
+            verdicts.push(rules.add(&check.name, check.otherwise, message, holds));
         }
         let deletes = deletion(parsed, &visible, session)?;
         for column in &parsed.model.not_null {
@@ -143,7 +150,7 @@ impl Rules {
                 value.is_not_null(),
             ));
         }
-        let plan = project(columns(rows.schema()), verdicts, rows)?;
+        let plan = project(own_columns, verdicts, rows)?;
         if key.is_empty() {
             return Ok((rules, plan));
         }
@@ -373,7 +380,7 @@ fn condition(
             .is_break();
     if has_subquery {
         return Err(Error::Failed(
-            "a check cannot read a table. Join it in the model, and check a column of the result"
+            r#"a check cannot read a table. Write { column = "zone", exists_in = "common.zones.id" }, or join it in the model"#
                 .into(),
         ));
     }

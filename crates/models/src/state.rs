@@ -99,6 +99,10 @@ impl ModelState {
         (self.edition).unwrap_or_else(|| self.content().fingerprint())
     }
 
+    pub fn input_names(&self) -> impl Iterator<Item = &String> {
+        self.inputs.keys()
+    }
+
     /// The edition of each input that it was built from.
     pub fn editions_read(&self) -> impl Iterator<Item = (&String, Fingerprint)> {
         let inputs = self.inputs.iter();

@@ -68,6 +68,17 @@ pub struct Check {
     /// An SQL condition on the model's output columns.
     pub expect: String,
     pub otherwise: Otherwise,
+    /// With this, a row passes too if its value is in the other table. `expect` then lets nulls through.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<Reference>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Reference {
+    pub column: String,
+    /// As `layer.name`.
+    pub table: String,
+    pub key: String,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -139,7 +150,7 @@ pub(crate) fn read_layer(
 }
 
 /// Sorted, and without editors' files and drafts.
-fn file_names(folder: &Path) -> io::Result<Vec<String>> {
+pub(crate) fn file_names(folder: &Path) -> io::Result<Vec<String>> {
     let entries = match std::fs::read_dir(folder) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
         entries => entries?,
@@ -254,8 +265,17 @@ impl Check {
         if is_misplaced {
             return Err(entry.invalid("this is a key of the model; move it above [checks]"));
         }
+        let mut reference = None;
         let (expect, otherwise) = if entry.value.is_table() {
-            let table = entry.table(&["expect", "else"])?;
+            let refers = entry.open_table()?.get("exists_in");
+            let table = entry.table(if refers.is_some() {
+                &["column", "exists_in", "else"]
+            } else {
+                &["expect", "else"]
+            })?;
+            reference = refers
+                .map(|target| Reference::read(target, table.get("column")))
+                .transpose()?;
             let choices = [
                 ("quarantine", Otherwise::Quarantine),
                 ("warn", Otherwise::Warn),
@@ -268,7 +288,12 @@ impl Check {
         } else {
             (entry.value.as_str(), None)
         };
-        let expect = expect
+        let is_null = reference
+            .as_ref()
+            .map(|reference| format!("\"{}\" IS NULL", reference.column.replace('"', "\"\"")));
+        let expect = is_null
+            .as_deref()
+            .or(expect)
             .filter(|expect| !expect.trim().is_empty())
             .ok_or_else(|| {
                 entry.expected(
@@ -279,6 +304,24 @@ impl Check {
             name: entry.key.to_owned(),
             expect: expect.to_owned(),
             otherwise: otherwise.unwrap_or_default(),
+            reference,
+        })
+    }
+}
+
+impl Reference {
+    fn read(target: Entry<'_>, column: Option<Entry<'_>>) -> Result<Self, Error> {
+        let parts = target.text()?.rsplit_once('.').filter(|(table, _)| {
+            table
+                .split_once('.')
+                .is_some_and(|(layer, name)| is_valid_name(layer) && is_valid_name(name))
+        });
+        let (table, key) = parts
+            .ok_or_else(|| target.expected(r#"a table's column, such as "common.zones.id""#))?;
+        Ok(Self {
+            column: column.map_or(Ok(key), Entry::text)?.into(),
+            table: table.into(),
+            key: key.into(),
         })
     }
 }

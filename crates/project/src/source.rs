@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use chrono::{NaiveDate, TimeDelta};
 use chrono_tz::Tz;
 use globset::{GlobBuilder, GlobMatcher};
 use lakewright_decode::{ReadOptions, Sheet, ShortRows};
@@ -20,6 +21,7 @@ const SOURCE_KEYS: &[&str] = &[
     "path",
     "on_change",
     "after_load",
+    "keep",
     "stale_after",
     "due",
     "min_rows",
@@ -51,6 +53,8 @@ pub struct Source {
     pub description: Option<String>,
     pub on_change: OnChange,
     pub after_load: AfterLoad,
+    /// How long after its `partition_date` a file's rows stay.
+    pub keep: Option<Duration>,
     /// How long it may go without a drop before it is reported as stale.
     pub stale_after: Option<Duration>,
     /// By when a file with rows is expected.
@@ -107,6 +111,11 @@ impl Source {
         self.files.iter().any(|glob| glob.0.is_match(landing_path))
     }
 
+    /// The first `partition_date` whose rows stay on this day. None if all do.
+    pub fn oldest_date(&self, today: NaiveDate) -> Option<NaiveDate> {
+        today.checked_sub_signed(TimeDelta::from_std(self.keep?).ok()?)
+    }
+
     /// The `path` setting, or its default.
     pub fn path(&self) -> &str {
         self.files[0].text()
@@ -143,6 +152,12 @@ impl Source {
             after_load: table
                 .read("after_load", |e| e.choice(&after_load))?
                 .unwrap_or_default(),
+            keep: table.read("keep", |e| match e.duration()? {
+                time if time < Duration::from_secs(86_400) => {
+                    Err(e.expected(r#"a day or more, such as "400d""#))
+                }
+                time => Ok(time),
+            })?,
             stale_after: table.read("stale_after", Entry::duration)?,
             due: table
                 .read("due", |e| {

@@ -25,6 +25,7 @@
 mod database;
 mod error;
 mod facts;
+mod hiding;
 mod history;
 mod lease;
 mod lock;
@@ -38,6 +39,7 @@ mod turn;
 pub use database::RunStore;
 pub use error::Error;
 pub use facts::{Alarm, News};
+pub use hiding::{Hide, hidden_in};
 pub use history::{Cursor, RunFilter, RunPage};
 pub use queue::{MAX_QUEUED, Unfinished};
 pub use record::*;

@@ -148,7 +148,12 @@ async fn run_of_key(change: &mut Change, key: &str) -> Result<Option<Run>, Error
 
 fn normalised(mut request: RunRequest) -> RunRequest {
     if let RunRequest::Ingest(ingest) = &mut request {
-        for names in [&mut ingest.sources, &mut ingest.paths] {
+        for names in [
+            &mut ingest.sources,
+            &mut ingest.paths,
+            &mut ingest.select,
+            &mut ingest.exclude,
+        ] {
             names.sort();
             names.dedup();
         }

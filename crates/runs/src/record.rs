@@ -60,6 +60,8 @@ named_enum! {
         Duplicate = "duplicate",
         Retracted = "retracted",
         Rejected = "rejected",
+        /// Its date is older than the source's `keep`.
+        Expired = "expired",
         /// The store failed while the file was read. Nothing is recorded, so the next run tries again.
         Failed = "failed",
     }
@@ -113,15 +115,74 @@ named_enum! {
 #[serde(tag = "action", rename_all = "snake_case")]
 pub enum RunRequest {
     Ingest(Ingest),
-    Retract { path: String },
-    Restore { path: String },
+    Retract {
+        path: String,
+    },
+    Restore {
+        path: String,
+    },
+    /// Carries the rows and the ledger of a source over to the name that the project now has for it.
+    Rename {
+        old: String,
+        new: String,
+    },
+    /// Removes a table that the project no longer has.
+    Drop {
+        table: String,
+    },
+    Redate {
+        path: String,
+        date: NaiveDate,
+    },
+    Erase {
+        source: String,
+        column: String,
+        #[serde(skip)]
+        value: Unrecorded,
+    },
+}
+
+/// Text that is neither stored nor logged. It is empty in a request that was read back.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Unrecorded(pub String);
+
+impl std::fmt::Debug for Unrecorded {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl RunRequest {
     pub(crate) fn corrected_path(&self) -> Option<&str> {
         match self {
-            Self::Ingest(_) => None,
-            Self::Retract { path } | Self::Restore { path } => Some(path),
+            Self::Retract { path } | Self::Restore { path } | Self::Redate { path, .. } => {
+                Some(path)
+            }
+            Self::Ingest(_) | Self::Rename { .. } | Self::Drop { .. } | Self::Erase { .. } => None,
+        }
+    }
+
+    /// None unless it is an ingest that leaves some tables out.
+    pub fn selective(&self) -> Option<&Ingest> {
+        let Self::Ingest(ingest) = self else {
+            return None;
+        };
+        (!ingest.select.is_empty() || !ingest.exclude.is_empty()).then_some(ingest)
+    }
+}
+
+/// In a few words, as on the command line.
+impl std::fmt::Display for RunRequest {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Ingest(ingest) if ingest.full_refresh => write!(f, "full refresh"),
+            Self::Ingest(ingest) => write!(f, "ingest {}", ingest.sources.join(", ")),
+            Self::Retract { path } => write!(f, "retract {path}"),
+            Self::Restore { path } => write!(f, "restore {path}"),
+            Self::Rename { old, new } => write!(f, "rename {old} to {new}"),
+            Self::Drop { table } => write!(f, "drop {table}"),
+            Self::Redate { path, date } => write!(f, "redate {path} to {date}"),
+            Self::Erase { source, column, .. } => write!(f, "erase from {source} by {column}"),
         }
     }
 }
@@ -137,6 +198,12 @@ pub struct Ingest {
     pub partition_date: Option<NaiveDate>,
     /// Rebuild models from staging, whether or not their inputs changed.
     pub full_refresh: bool,
+    /// Update these tables only. `+name` adds what a table is built from, and `name+` what is built from it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub select: Vec<String>,
+    /// Leave these tables as they are, given in the same way.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub exclude: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -6,6 +6,7 @@ use arrow::datatypes::{DataType, SchemaRef};
 use chrono::{DateTime, NaiveDate, Utc};
 use futures::future::try_join_all;
 use lakewright_lake::{Descriptions, Lake, Snapshot, TableName};
+use lakewright_models::Compiled;
 use lakewright_models::names::{staging_table, typed_view};
 use lakewright_project::Project;
 use lakewright_sql::wording::suggest;
@@ -13,6 +14,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::freshness::{Freshness, freshness};
+use super::standing::{Compilations, out_of_date};
 use crate::mirror::Ledgers;
 use crate::pin::Pinned;
 use crate::tables::view::View;
@@ -39,6 +41,8 @@ pub struct TableInfo {
     pub last_drop_at: Option<DateTime<Utc>>,
     /// Whether its source, or one that it is built from, has gone longer than `stale_after` without a drop, or missed its `due`.
     pub stale: bool,
+    /// Whether an edit of the project, or a change to its inputs, has yet to reach it.
+    pub out_of_date: bool,
     /// The stored tables that it is built from.
     pub inputs: Vec<String>,
     pub columns: Vec<ColumnInfo>,
@@ -53,6 +57,8 @@ pub struct ColumnInfo {
     pub data_type: String,
     pub nullable: bool,
     pub description: Option<String>,
+    /// In a model, the columns that its values are computed from, as `layer.table.column`.
+    pub inputs: Vec<String>,
 }
 
 /// A table or a typed view that a query can read.
@@ -72,8 +78,13 @@ pub struct TableVersion {
     pub summary: String,
 }
 
-pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableInfo>> {
+pub(crate) async fn tables(
+    project: &Project,
+    lake: &Lake,
+    compilations: &Compilations,
+) -> Result<Vec<TableInfo>> {
     let pinned = Pinned::take(project, lake).await?;
+    let models = compilations.of(project, &pinned).await?;
     let mut tables = Vec::new();
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
@@ -87,11 +98,21 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
             ..describe(lake, &table)?
         });
     }
-    for parsed in &pinned.models.0 {
+    for (parsed, model) in pinned.models.0.iter().zip(models.iter()) {
+        let mut table = describe(lake, &pinned.table(&parsed.table))?;
+        let mut sources = model
+            .as_ref()
+            .map(Compiled::column_sources)
+            .unwrap_or_default();
+        for column in &mut table.columns {
+            column
+                .inputs
+                .extend(sources.remove(&column.name).into_iter().flatten());
+        }
         let inputs: BTreeSet<_> = parsed
             .inputs
             .iter()
-            .map(|input| input.replacen("source.", "staging.", 1))
+            .map(|input| tables::stored_name(input))
             .collect();
         tables.push(TableInfo {
             stale: tables
@@ -99,9 +120,13 @@ pub(crate) async fn tables(project: &Project, lake: &Lake) -> Result<Vec<TableIn
                 .any(|table| table.stale && inputs.contains(&table.name)),
             inputs: inputs.into_iter().collect(),
             sql: Some(parsed.model.sql.clone()),
-            ..describe(lake, &pinned.table(&parsed.table))?
+            ..table
         });
     }
+    let behind = out_of_date(project, &pinned, &models);
+    tables.iter_mut().for_each(|table| {
+        table.out_of_date = table.version.is_some() && behind.contains(&table.name)
+    });
     for table in [drops_table(), quarantine::table()] {
         tables.push(describe(lake, &pinned.table(&table))?);
     }
@@ -192,6 +217,7 @@ fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {
         data_type: type_name(field.data_type()),
         nullable: field.is_nullable(),
         description: descriptions.columns.get(field.name()).cloned(),
+        inputs: Vec::new(),
     };
     Ok(TableInfo {
         name: table.name.to_string(),
@@ -209,6 +235,7 @@ fn describe(lake: &Lake, table: &Snapshot) -> Result<TableInfo> {
         refreshed_at: table.changed_at(),
         last_drop_at: None,
         stale: false,
+        out_of_date: false,
         inputs: Vec::new(),
         columns: table.schema.fields().iter().map(column).collect(),
         partition_dates: table

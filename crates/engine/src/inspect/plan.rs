@@ -9,10 +9,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::leftovers::Leftovers;
 use super::request::check_ingest;
 use crate::compile::{compile, staged_columns};
 use crate::landing::{self, Listing};
-use crate::pin::{Pinned, Settled, leftover_notices};
+use crate::pin::{Pinned, Selection, Settled};
 use crate::refresh;
 use crate::stage::{Staging, overwrite_of};
 use crate::tables::Inputs;
@@ -83,6 +84,15 @@ pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> 
     check_model_files(project)?;
     let pinned = Pinned::take(project, &sites.lake).await?;
     let listing = Listing::take(&sites.landing, &request.paths).await?;
+    let leftovers = Leftovers::list(project, &sites.lake).await?;
+    if let Some(threat) = leftovers
+        .threat(project, &sites.lake, &pinned, &listing)
+        .await?
+    {
+        return Err(Error::InvalidProject(format!(
+            "a run would stop, since {threat}"
+        )));
+    }
     let mut plan = preview(project, sites, &pinned, &listing, request).await?;
     plan.unmatched = landing::unmatched(project, &listing);
     plan.notices.extend(landing::notices(
@@ -91,8 +101,7 @@ pub(crate) async fn plan(project: &Project, sites: &Sites, request: &Ingest) -> 
         &listing,
         &request.paths,
     ));
-    plan.notices
-        .extend(leftover_notices(project, &sites.lake).await?);
+    plan.notices.extend(leftovers.notices());
     for (setting, schedule) in project.schedules() {
         plan.notices.extend(schedule.doubt());
         plan.schedules.push(PlannedSchedule {
@@ -113,6 +122,7 @@ async fn preview(
     request: &Ingest,
 ) -> Result<Plan> {
     let control = RunControl::new(Uuid::now_v7(), Trigger::Cli);
+    let selection = Selection::new(project, &pinned.models, Some(request))?;
     let request = RunRequest::Ingest(request.clone());
     let readers = pinned.readers();
     let staging = Staging {
@@ -125,6 +135,11 @@ async fn preview(
     let (mut plan, mut inputs, mut columns) = (Plan::default(), Inputs::default(), Vec::new());
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
+        if !selection.has(&table.name) {
+            columns.push(crate::tables::staging::columns(&table.schema));
+            inputs.add_source_as_stored(source, table)?;
+            continue;
+        }
         table.check_is_ours()?;
         let overwrite = overwrite_of(&table, &*Ledger::of(&table)?);
         plan.notices
@@ -153,9 +168,32 @@ async fn preview(
     }
 
     let refreshed = pinned.models.refreshed_by(&request);
-    for model in compile(project, pinned, &columns).await? {
+    for (parsed, model) in pinned
+        .models
+        .0
+        .iter()
+        .zip(compile(project, pinned, &columns).await?)
+    {
+        let (name, table) = (parsed.table.to_string(), pinned.table(&parsed.table));
+        if !selection.has(&name) {
+            model
+                .iter()
+                .try_for_each(|model| inputs.add_model_as_stored(model, table.clone()))?;
+            continue;
+        }
         let model = model?;
-        let (name, table) = (model.table.to_string(), pinned.table(&model.table));
+        if let Some(input) = model
+            .inputs
+            .iter()
+            .find(|input| inputs.get(input).is_none())
+        {
+            plan.tables.push(PlannedTable {
+                name,
+                strategy: Strategy::Unchanged,
+                reason: selection.why_lacking(input),
+            });
+            continue;
+        }
         let mut decision = inputs.decide(
             &model,
             &table,

@@ -1,12 +1,18 @@
 //! Refuses a request that no run could carry out.
 
-use lakewright_lake::Lake;
+use std::sync::Arc;
+
+use chrono::{NaiveDate, Utc};
+use lakewright_lake::{Lake, Layer, TableName};
 use lakewright_models::names::staging_table;
-use lakewright_project::Project;
+use lakewright_project::{Project, Source, is_valid_name};
 use lakewright_runs::{Ingest, RunRequest};
 use lakewright_sql::wording::suggest;
 
-use crate::tables::ledger::Ledger;
+use crate::pin::Selection;
+use crate::stage::erase;
+use crate::tables::ledger::{Erased, Ledger};
+use crate::tables::{self, stored_name};
 use crate::{Error, Result, landing};
 
 pub(crate) async fn check_request(
@@ -19,22 +25,129 @@ pub(crate) async fn check_request(
         RunRequest::Retract { path } | RunRequest::Restore { path } => {
             check_in_ledger(project, lake, path).await
         }
+        RunRequest::Redate { path, date } => check_redate(project, lake, path, *date).await,
+        RunRequest::Rename { old, new } => {
+            check_rename(project, lake, old, source_named(project, new)?).await
+        }
+        RunRequest::Drop { table } => {
+            match lake.snapshot_of_any(&leftover_named(project, table)?).await {
+                Ok(table) => table
+                    .check_is_ours()
+                    .map_err(|why| Error::InvalidRequest(why.to_string())),
+                // One that was partly removed cannot be read.
+                Err(_) => Ok(()),
+            }
+        }
+        RunRequest::Erase {
+            source,
+            column,
+            value,
+        } => {
+            let source = source_named(project, source)?;
+            erase::note_value(
+                &mut Erased::default(),
+                source,
+                &*ledger_of(lake, source).await?,
+                column,
+                &value.0,
+            )
+        }
+    }
+}
+
+async fn ledger_of(lake: &Lake, source: &Source) -> Result<Arc<Ledger>> {
+    Ledger::of(&*lake.snapshot_of_any(&staging_table(source)).await?)
+}
+
+fn source_named<'a>(project: &'a Project, name: &str) -> Result<&'a Source> {
+    project.source(name).ok_or_else(|| {
+        let known = project.sources.iter().map(|source| source.name.clone());
+        Error::InvalidRequest(format!(
+            "there is no source `{name}` in lakewright.toml. {}",
+            suggest(name, known)
+        ))
+    })
+}
+
+/// The table of this name, unless the project has it.
+pub(crate) fn leftover_named(project: &Project, name: &str) -> Result<TableName> {
+    let stored = stored_name(name);
+    let (layer, own) = stored.split_once('.').unwrap_or_default();
+    let layer = Layer::ALL
+        .into_iter()
+        .find(|known| known.as_str() == layer && is_valid_name(own));
+    let table = layer.map(|layer| TableName::new(layer, own));
+    let table = table.ok_or_else(|| {
+        Error::InvalidRequest(format!(
+            "`{name}` is no table's name. Give one such as business.totals"
+        ))
+    })?;
+    match tables::names(project).contains(&table) {
+        true => Err(Error::InvalidRequest(format!(
+            "{table} is still in the project. Edit the project first"
+        ))),
+        false => Ok(table),
+    }
+}
+
+async fn check_rename(project: &Project, lake: &Lake, old: &str, new: &Source) -> Result<()> {
+    let table = leftover_named(project, &format!("staging.{old}"))?;
+    let is_done = ledger_of(lake, new)
+        .await?
+        .renamed_from
+        .as_ref()
+        .is_some_and(|former| former.name == old);
+    match is_done || lake.snapshot(&table).await?.version().is_some() {
+        true => Ok(()),
+        false => Err(Error::NotFound(format!(
+            "the lake has no {table}. Give the name that the source had in the last run"
+        ))),
+    }
+}
+
+async fn check_redate(project: &Project, lake: &Lake, path: &str, date: NaiveDate) -> Result<()> {
+    let refuse = |why: String| {
+        Err(Error::InvalidRequest(format!(
+            "{path} cannot be moved to {date}: {why}"
+        )))
+    };
+    check_in_ledger(project, lake, path).await?;
+    let mut is_loaded = false;
+    for source in &project.sources {
+        let ledger = ledger_of(lake, source).await?;
+        let Some(drop) = ledger.files.newest_of(path) else {
+            continue;
+        };
+        is_loaded = true;
+        if drop.file.partition_date != date
+            && let Some(twin) = ledger.files.twin(drop.file.hash, Some(date))
+        {
+            return refuse(format!(
+                "{twin} has the same bytes under that date. Retract one of the two"
+            ));
+        }
+        if !landing::is_storable_date(date)
+            || Some(date) < source.oldest_date(Utc::now().date_naive())
+        {
+            return refuse(
+                "that is outside the years 1 to 9999, or older than the source's `keep`".into(),
+            );
+        }
+    }
+    if is_loaded {
+        Ok(())
+    } else {
+        refuse("it has no rows in staging. `lakewright drops` says why".into())
     }
 }
 
 pub(crate) fn check_ingest(project: &Project, ingest: &Ingest) -> Result<()> {
     let refuse = |message| Err(Error::InvalidRequest(message));
-    if let Some(name) = ingest
+    Selection::check(project, ingest)?;
+    ingest
         .sources
         .iter()
-        .find(|name| project.source(name).is_none())
-    {
-        let known = project.sources.iter().map(|source| source.name.clone());
-        return refuse(format!(
-            "there is no source `{name}` in lakewright.toml. {}",
-            suggest(name, known)
-        ));
-    }
+        .try_for_each(|name| source_named(project, name).map(drop))?;
     for path in &ingest.paths {
         landing::checked_path(path)?;
         if !landing::has_source(project, path) {
@@ -56,11 +169,7 @@ pub(crate) fn check_ingest(project: &Project, ingest: &Ingest) -> Result<()> {
 
 async fn check_in_ledger(project: &Project, lake: &Lake, path: &str) -> Result<()> {
     for source in &project.sources {
-        if Ledger::of(&*lake.snapshot_of_any(&staging_table(source)).await?)?
-            .files
-            .entry(path)
-            .is_some()
-        {
+        if ledger_of(lake, source).await?.files.entry(path).is_some() {
             return Ok(());
         }
     }

@@ -53,6 +53,8 @@ pub struct LedgerRow {
     pub run_id: Uuid,
     /// The titles above its header, up to 4 KiB of them.
     pub skipped_text: Option<String>,
+    /// The rows that `erase` took, which `rows` does not count.
+    pub erased: u64,
 }
 
 pub(crate) fn drops_schema() -> SchemaRef {
@@ -64,7 +66,7 @@ pub(crate) fn drops_schema() -> SchemaRef {
         ("message", Utf8), ("content_hash", Utf8), ("format", Utf8), ("compression", Utf8), ("encoding", Utf8),
         ("delimiter", Utf8), ("skipped_lines", Int64), ("decimal_mark", Utf8), ("date_order", Utf8), ("drop_id", Int64),
         ("recorded_at", Timestamp(TimeUnit::Microsecond, Some("UTC".into()))), ("run_id", Utf8),
-        ("skipped_text", Utf8),
+        ("skipped_text", Utf8), ("erased", Int64),
     ];
     Arc::new(Schema::new(
         columns
@@ -242,13 +244,10 @@ impl<'a> LedgerItem<'a> {
     }
 
     pub fn row(&self) -> LedgerRow {
-        let (live, rows) = match self.kind {
-            Kind::Live(drop) => (Some(drop), drop.rows),
-            Kind::Latest(entry, _) if !entry.is_retracted() => (None, 0),
-            Kind::Withdrawn(entry, _) | Kind::Latest(entry, _) => (
-                None,
-                entry.withdrawn_drops().iter().map(|drop| drop.rows).sum(),
-            ),
+        let (live, counted) = match self.kind {
+            Kind::Live(drop) => (Some(drop), std::slice::from_ref(drop)),
+            Kind::Latest(entry, _) if !entry.is_retracted() => (None, &[][..]),
+            Kind::Withdrawn(entry, _) | Kind::Latest(entry, _) => (None, entry.withdrawn_drops()),
         };
         let (version, detected) = (self.version(), live.map(|drop| &drop.detected));
         let typing = live.and_then(|drop| drop.typing.as_ref());
@@ -261,7 +260,8 @@ impl<'a> LedgerItem<'a> {
             outcome: self.outcome(),
             live: self.is_live(),
             held: self.is_held(),
-            rows,
+            rows: counted.iter().map(|drop| drop.rows).sum(),
+            erased: counted.iter().map(|drop| drop.erased).sum(),
             malformed: live.map_or(0, |drop| drop.malformed),
             invalid: live.map_or(0, StagedDrop::invalid),
             bytes: version.bytes,

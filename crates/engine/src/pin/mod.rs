@@ -1,10 +1,12 @@
 //! Step 1: the project's models and the lake's tables, as one pass over them sees them.
 
+mod selection;
 mod settled;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use chrono::{NaiveDate, Utc};
 use datafusion::prelude::SessionContext;
 use futures::future::try_join_all;
 use lakewright_lake::{Lake, Snapshot, TableName};
@@ -12,6 +14,7 @@ use lakewright_models::ParsedModels;
 use lakewright_models::names::{staging_table, typed_view};
 use lakewright_project::Project;
 
+pub(crate) use selection::Selection;
 pub(crate) use settled::Settled;
 
 use crate::Result;
@@ -20,6 +23,8 @@ use crate::tables::{self, Readers, drops_table, quarantine};
 pub(crate) struct Pinned {
     pub session: SessionContext,
     pub models: ParsedModels,
+    /// When the pass began.
+    pub today: NaiveDate,
     tables: HashMap<TableName, Arc<Snapshot>>,
     /// Before any commit of this pass.
     found: HashMap<TableName, Arc<Snapshot>>,
@@ -31,6 +36,7 @@ impl Pinned {
     /// That order is what keeps two processes from undoing each other. Whatever a table was last built from is then
     /// no newer than what this pass reads, and a later commit to the table makes this pass's own commit fail.
     pub async fn take(project: &Project, lake: &Lake) -> Result<Self> {
+        let today = Utc::now().date_naive();
         let session = tables::session(lake, project.memory_limit)?;
         let models = ParsedModels::lenient(project, &session.state())?;
 
@@ -53,6 +59,7 @@ impl Pinned {
         Ok(Self {
             session,
             models,
+            today,
             found: tables.clone(),
             tables,
         })
@@ -89,21 +96,4 @@ impl Pinned {
     pub fn advance(&mut self, committed: Arc<Snapshot>) {
         self.tables.insert(committed.name.clone(), committed);
     }
-}
-
-/// A sentence for each table that the lake has and the project no longer does.
-pub(crate) async fn leftover_notices(project: &Project, lake: &Lake) -> Result<Vec<String>> {
-    let ours = tables::names(project);
-    let leftovers = lake
-        .tables()
-        .await?
-        .into_iter()
-        .filter(|table| !ours.contains(table));
-    let notice = |table| {
-        format!(
-            "{table} is not in the project, and is left alone. To remove it, delete {}",
-            lake.location(&table)
-        )
-    };
-    Ok(leftovers.map(notice).collect())
 }

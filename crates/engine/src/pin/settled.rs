@@ -23,7 +23,7 @@ const PATH: &str = "_lakewright/settled-v1.json";
 pub(crate) struct Settled {
     project: Fingerprint,
     listing: Fingerprint,
-    /// The only day on which it holds, if a model reads `current_date`.
+    /// The only day on which it holds, if a model reads `current_date` or a source has `keep`.
     #[serde(default)]
     day: Option<NaiveDate>,
     /// Every table of the project, in the order of a run's report.
@@ -85,6 +85,11 @@ impl Settled {
         }
     }
 
+    /// Its messages can quote a file.
+    pub async fn forget(lake: &Lake) -> Result<()> {
+        note::write(lake.store(), &Path::from(PATH), &()).await
+    }
+
     async fn write(
         project: &Project,
         lake: &Lake,
@@ -106,7 +111,11 @@ impl Settled {
         let settled = Self {
             project: definition(project),
             listing: Fingerprint::of(&listing),
-            day: pinned.models.0.iter().find_map(|parsed| parsed.today),
+            day: (pinned.models.0.iter().find_map(|parsed| parsed.today)).or(project
+                .sources
+                .iter()
+                .any(|source| source.keep.is_some())
+                .then_some(pinned.today)),
             tables,
             stopped_files,
         };

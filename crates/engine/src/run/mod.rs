@@ -1,6 +1,7 @@
 //! A run: pin, compile, stage each source, refresh each model, mirror, tidy up. A table's rows change in one commit.
 
 mod models;
+mod removal;
 mod sources;
 mod start;
 mod step;
@@ -8,6 +9,7 @@ mod step;
 use std::sync::Arc;
 
 use lakewright_models::Compiled;
+use lakewright_models::names::staging_table;
 use lakewright_project::Project;
 use lakewright_runs::{Report, RunRequest, RunStatus, Strategy, TableReport, TableStatus};
 
@@ -16,9 +18,10 @@ use step::Ended;
 
 use crate::compile::{compile, staged_columns};
 use crate::error::Halt;
-use crate::landing::{self, Listing};
+use crate::inspect::standing::out_of_date;
+use crate::landing;
 use crate::mirror::{Refusals, ledgers, mirror};
-use crate::pin::{Pinned, Settled};
+use crate::pin::Settled;
 use crate::tables::Inputs;
 use crate::upkeep::{self, Upkeep};
 use crate::work::{Retries, RunControl, Site, Sites, has_trouble, table_report};
@@ -70,18 +73,17 @@ impl<'a> Run<'a> {
             project, control, ..
         } = self;
         control.begin_pass(project.sources.len() + project.models.len() + 1);
-        let Some(Start {
+        let Some(mut start) = control.unless_cancelled(start::start(self)).await? else {
+            return Ok(());
+        };
+        upkeep::migrate(self.upkeep(), &mut start.pinned).await?;
+        let outcome = self.update_tables(&mut start, holds_a_file).await;
+        let Start {
             mut pinned,
             listing,
             compiled,
-        }) = control.unless_cancelled(start::start(self)).await?
-        else {
-            return Ok(());
-        };
-        upkeep::migrate(self.upkeep(), &mut pinned).await?;
-        let outcome = self
-            .update_tables(&mut pinned, &listing, compiled, holds_a_file)
-            .await;
+            ..
+        } = start;
         control.sort_report(&pinned.step_order(project));
 
         let mut is_mirrored = false;
@@ -93,6 +95,15 @@ impl<'a> Run<'a> {
         let left = outcome?;
         let stopped = ledgers(project, &pinned)?.stopped_files(&listing);
         control.status().stopped_files = Some(stopped.clone());
+        if let RunRequest::Erase { .. } = self.request {
+            return Ok(removal::finish_erasure(self, &pinned).await?);
+        }
+        if self.request.selective().is_some() {
+            let behind = Vec::from_iter(out_of_date(project, &pinned, &compiled));
+            if !behind.is_empty() {
+                control.notice(format!("Left out of date: {}", behind.join(", ")));
+            }
+        }
         upkeep::tidy(self.upkeep(), &mut pinned).await;
         if left == Left::Nothing && is_mirrored && listing.is_whole {
             Settled::note(project, &self.sites.lake, &pinned, &listing, stopped).await;
@@ -100,15 +111,17 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    async fn update_tables(
-        self,
-        pinned: &mut Pinned,
-        listing: &Listing,
-        mut compiled: Vec<Result<Compiled>>,
-        holds_a_file: &mut bool,
-    ) -> Result<Left, Halt> {
+    async fn update_tables(self, start: &mut Start, holds_a_file: &mut bool) -> Result<Left, Halt> {
+        let Start {
+            pinned,
+            listing,
+            compiled,
+            selection,
+            doomed,
+            spares_models,
+        } = start;
         let columns = staged_columns(self.project, pinned);
-        let sources: Ended<_> = sources::stage_all(self, pinned, listing).await;
+        let sources: Ended<_> = sources::stage_all(self, pinned, listing, selection).await;
         for (file, fault) in &self.project.unusable_models {
             self.control.report_table(TableReport {
                 status: TableStatus::Failed,
@@ -120,7 +133,9 @@ impl<'a> Run<'a> {
                 )
             });
         }
-        let mut leaves_work = sources.has_failures || !self.project.unusable_models.is_empty();
+        let mut leaves_work = sources.has_failures
+            || !self.project.unusable_models.is_empty()
+            || self.request.selective().is_some();
         let (mut inputs, mut departures) = (Inputs::default(), Vec::new());
         for (source, staged) in sources.done {
             leaves_work |= staged.leaves_a_file;
@@ -130,6 +145,18 @@ impl<'a> Run<'a> {
             inputs.add_source(source, staged.table, staged.ledger);
         }
         sources.halt.map_or(Ok(()), Err)?;
+        for source in self
+            .project
+            .sources
+            .iter()
+            .filter(|source| !selection.has(&staging_table(source)))
+        {
+            inputs.add_source_as_stored(source, pinned.table(&staging_table(source)))?;
+        }
+        removal::remove_tables(self, pinned, doomed).await?;
+        if *spares_models {
+            return Ok(Left::Work);
+        }
         // A file that leaves could come back just as it was listed, and would then have to leave again.
         leaves_work |= !departures.is_empty();
         let landing = &self.sites.landing;
@@ -138,9 +165,9 @@ impl<'a> Run<'a> {
 
         let new_columns = staged_columns(self.project, pinned);
         if new_columns != columns {
-            compiled = compile(self.project, pinned, &new_columns).await?;
+            *compiled = compile(self.project, pinned, &new_columns).await?;
         }
-        let models = models::refresh_all(self, pinned, &compiled, inputs).await;
+        let models = models::refresh_all(self, pinned, compiled, inputs, selection).await;
         models
             .done
             .into_iter()

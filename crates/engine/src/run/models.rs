@@ -11,7 +11,7 @@ use lakewright_runs::{Strategy, TableReport, TableStatus};
 
 use super::Run;
 use super::step::{Ended, Outcome, STEPS_AT_ONCE, Step};
-use crate::pin::Pinned;
+use crate::pin::{Pinned, Selection};
 use crate::refresh::Refresh;
 use crate::tables::Inputs;
 use crate::work::table_report;
@@ -23,10 +23,17 @@ pub(super) async fn refresh_all(
     pinned: &Pinned,
     compiled: &[Result<Compiled>],
     mut inputs: Inputs,
+    selection: &Selection,
 ) -> Ended<Arc<Snapshot>> {
     let forced = pinned.models.refreshed_by(run.request);
     let readers = pinned.readers();
     let mut waiting: Vec<_> = pinned.models.0.iter().zip(compiled).collect();
+    for (parsed, model) in waiting.extract_if(.., |(parsed, _)| !selection.has(&parsed.table)) {
+        // If its state cannot be read, those after it are skipped.
+        let _ = model
+            .as_ref()
+            .map(|model| inputs.add_model_as_stored(model, pinned.table(&parsed.table)));
+    }
     let mut unfinished: HashSet<_> = waiting
         .iter()
         .map(|(parsed, _)| parsed.table.to_string())
@@ -45,7 +52,7 @@ pub(super) async fn refresh_all(
             let name = parsed.table.to_string();
             let step = refresh(
                 run,
-                pinned,
+                (pinned, selection),
                 parsed,
                 model,
                 inputs.clone(),
@@ -71,7 +78,7 @@ pub(super) async fn refresh_all(
 
 async fn refresh(
     run: Run<'_>,
-    pinned: &Pinned,
+    (pinned, selection): (&Pinned, &Selection),
     parsed: &Parsed,
     model: &Result<Compiled>,
     inputs: Inputs,
@@ -79,12 +86,13 @@ async fn refresh(
     full_refresh: bool,
 ) -> Outcome<(Arc<Snapshot>, ModelState)> {
     let table = pinned.table(&parsed.table);
-    if let Some(failed) = parsed
-        .inputs
+    if let Some(failed) = model
+        .as_ref()
+        .map_or(&parsed.inputs, |model| &model.inputs)
         .iter()
         .find(|input| inputs.get(input).is_none())
     {
-        let reason = format!("{failed} could not be refreshed");
+        let reason = selection.why_lacking(failed);
         run.control.report_table(TableReport {
             status: TableStatus::Skipped,
             version: table.version(),

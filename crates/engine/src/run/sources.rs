@@ -8,7 +8,7 @@ use lakewright_runs::{Strategy, Trigger};
 use super::Run;
 use super::step::{Ended, STEPS_AT_ONCE, Step};
 use crate::landing::Listing;
-use crate::pin::Pinned;
+use crate::pin::{Pinned, Selection};
 use crate::stage::{Staged, Staging};
 
 /// Many steps cannot fill the cores alone: they unpack one gzip file, or wait for the store. Each runs to its end
@@ -17,6 +17,7 @@ pub(super) async fn stage_all<'a>(
     run: Run<'a>,
     pinned: &Pinned,
     listing: &Listing,
+    selection: &Selection,
 ) -> Ended<(&'a Source, Staged)> {
     let staging = Staging {
         request: run.request,
@@ -42,6 +43,7 @@ pub(super) async fn stage_all<'a>(
         .project
         .sources
         .iter()
+        .filter(|source| selection.has(&staging_table(source)))
         .map(|source| stage(source).boxed());
     let outcomes = stream::iter(Vec::from_iter(steps)).buffer_unordered(STEPS_AT_ONCE);
     outcomes.collect::<Vec<_>>().await.into_iter().collect()

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use indexmap::IndexSet;
 use lakewright_lake::{DataFile, Snapshot};
 use lakewright_project::Source;
@@ -11,9 +12,11 @@ use super::load::Unreadable;
 use super::survey::Finding;
 use crate::Result;
 use crate::landing::{KnownHashes, LandingFile};
-use crate::tables::ledger::Ledger;
-use crate::tables::staging;
+use crate::tables::ledger::{Ledger, StagedDrop};
+use crate::tables::rewrite::{Destination, files_of, of_drops};
 use crate::tables::view::View;
+use crate::tables::{quarantine, staging};
+use crate::work::Site;
 
 pub(crate) struct Amendment {
     pub(super) source: Source,
@@ -38,6 +41,10 @@ pub(crate) struct Amendment {
     pub(super) known: Option<KnownHashes>,
     /// For each change of columns from one file to the next, a sentence about the first file that made it.
     pub(super) drifts: BTreeMap<[usize; 2], String>,
+    /// For the run's report, once the amendment is committed.
+    pub(super) notices: Vec<String>,
+    /// What it does to the table, where no file's outcome says that.
+    pub(super) reason: Option<String>,
 }
 
 impl Amendment {
@@ -59,6 +66,8 @@ impl Amendment {
             touches: Vec::new(),
             known: None,
             drifts: BTreeMap::new(),
+            notices: Vec::new(),
+            reason: None,
         })
     }
 
@@ -74,6 +83,70 @@ impl Amendment {
         columns.retain(|column| live.contains(column) || named.contains(column));
         columns.extend(live);
         columns.into_iter().collect()
+    }
+
+    /// Has the drop typed again, in the notation that it has. Its rows alone may no longer show that one.
+    pub(super) fn retype(&mut self, id: i64) {
+        let is_current = (self.ledger.types, self.ledger.typed_by)
+            == (View::fingerprint(&self.source), lakewright_values::REVISION);
+        let view = View::new(&self.source, &[]);
+        self.ledger.files.edit_drop(id, |_, drop| {
+            if let Some(typing) = drop
+                .typing
+                .take()
+                .filter(|typing| is_current && typing.held.is_none())
+            {
+                let finding = Finding::Settled {
+                    is_clean: typing.invalid == 0 && typing.nulled.is_empty(),
+                    spans: view.integer_columns().cloned().zip(typing.bounds).collect(),
+                    notation: typing.notation,
+                };
+                self.findings.insert(id, finding);
+            }
+        });
+    }
+
+    /// Takes live drops out of the table, and stages what `edit` makes of their rows and their malformed records.
+    pub(super) async fn restage(
+        &mut self,
+        site: &Site,
+        ids: &BTreeSet<i64>,
+        edit: impl Fn(RecordBatch) -> Result<RecordBatch> + Sync,
+    ) -> Result<()> {
+        let edit = |rows| edit(of_drops(rows, |id| ids.contains(&id))?);
+        let (rows, malformed) = (
+            files_of(&self.base.files, ids),
+            files_of(&self.before.malformed, ids),
+        );
+        self.staged.extend(
+            Destination::table(&self.base)
+                .edited(&site.draft, &rows, &edit)
+                .await?,
+        );
+        self.malformed.extend(
+            quarantine::destination()
+                .edited(&site.draft, &malformed, &edit)
+                .await?,
+        );
+        self.gone.extend(ids);
+        ids.iter().for_each(|id| self.retype(*id));
+        Ok(())
+    }
+
+    /// Where the rows and the malformed records of these retracted drops are kept.
+    pub(super) fn aside(&self, drops: &[StagedDrop]) -> [Destination; 2] {
+        let columns = drops
+            .iter()
+            .flat_map(|drop| self.ledger.headers[drop.header].iter().cloned());
+        let columns = Vec::from_iter(IndexSet::<String>::from_iter(columns));
+        let folder = self.base.name.private_folder().join("retracted");
+        [
+            Destination::new(folder.clone(), staging::schema(&columns)),
+            Destination {
+                folder,
+                ..quarantine::destination()
+            },
+        ]
     }
 
     /// Forgets how drops were typed if the source's types have changed, and says whether they have.

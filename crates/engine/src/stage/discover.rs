@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use chrono::NaiveDate;
+use chrono::{NaiveDate, Utc};
 use lakewright_decode::{REVISION, ReadOptions};
 use lakewright_models::Fingerprint;
 use lakewright_project::{OnChange, Source};
@@ -22,6 +22,8 @@ pub(super) struct Settings {
     /// And on whether it is rejected for its typed rows.
     pub gates: Fingerprint,
     pub appends: bool,
+    /// A file of an earlier date is not loaded.
+    pub oldest: Option<NaiveDate>,
     /// Rejected and delimited files that no decoder since this revision has read are read again.
     pub revision: u32,
 }
@@ -48,6 +50,7 @@ impl Settings {
                 (source.max_invalid, source.min_rows),
             )),
             revision: REVISION,
+            oldest: source.oldest_date(Utc::now().date_naive()),
             appends: source.on_change == OnChange::Append,
         }
     }
@@ -76,6 +79,7 @@ pub(super) enum Action {
     /// After a version that did not load, the file is back to the bytes of its live drop.
     Revert,
     Duplicate,
+    Expire,
     Reject(String),
 }
 
@@ -194,14 +198,15 @@ fn step(
     }
 
     let in_path = match date_in_path(&file.path) {
-        Ok(date) => date,
+        Ok(date) => date.map(|date| entry.and_then(|entry| entry.moved_to).unwrap_or(date)),
         Err(cause) => return step(today, false, Action::Reject(cause)),
     };
-    // A daily job that always passes a date must not thereby load every old duplicate: the request has to name it.
+    // A daily job that always passes a date must not thereby load every old duplicate or expired file: the request has to name it.
     let known_duplicate = unchanged.is_some_and(Entry::is_duplicate);
+    let has_expired = unchanged.is_some_and(|entry| entry.status == Status::Expired);
     let requested = request
         .partition_date
-        .filter(|_| !known_duplicate || request.paths.contains(&file.path));
+        .filter(|_| !(known_duplicate || has_expired) || request.paths.contains(&file.path));
     let own_date = in_path
         .or(requested)
         .or(unchanged.and_then(|entry| entry.latest.own_date()));
@@ -210,6 +215,9 @@ fn step(
         .unwrap_or(today);
 
     match file.hash.is_some_and(|hash| has_twin(hash, own_date)) {
+        _ if Some(partition_date) < settings.oldest => {
+            step(partition_date, own_date.is_some(), Action::Expire).filter(|_| !has_expired)
+        }
         true if known_duplicate => None,
         true => step(partition_date, own_date.is_some(), Action::Duplicate),
         false => step(partition_date, own_date.is_some(), Action::Load),

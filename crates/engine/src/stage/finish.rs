@@ -39,6 +39,9 @@ impl Amendment {
         readers: &Readers,
     ) -> Result<Finished<'_>> {
         let retyped = self.adopt_types();
+        let columns = self.columns(named);
+        let staging = Destination::new(self.base.name.folder(), staging::schema(&columns));
+        self.keep_erased_out(site, &staging).await?;
         let report = self.table_report(retyped, named);
         if report.strategy == Strategy::Unchanged {
             return Ok(Finished {
@@ -57,8 +60,6 @@ impl Amendment {
             self.before.files.slices().clone(),
             quarantine::destination(),
         );
-        let columns = self.columns(named);
-        let staging = Destination::new(self.base.name.folder(), staging::schema(&columns));
         let mut files = staging
             .without(site, &self.base.files, &self.gone, &held)
             .await?;
@@ -92,6 +93,7 @@ impl Amendment {
         let holds_a_file = (typed.drops.iter()).any(|(id, typing)| self.is_news(*id, typing));
         let first_faults = std::mem::take(&mut typed.first_faults);
         let view_report = self.record_typing(typed);
+        self.hide_erased_in(&Vec::from_iter(self.touched.keys().cloned()));
         self.check_new_types(&first_faults)?;
         let barred = self.barred_files(site.control.id, &first_faults);
         self.record_history(&files, readers);

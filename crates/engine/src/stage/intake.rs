@@ -294,12 +294,13 @@ impl<'a> Intake<'a> {
                 {
                     recorder.bar(&step, hash, cause.clone())
                 }
+                Action::Expire => recorder.expire(&step, hash),
                 Action::Revert => recorder.record(&step, hash, Status::Loaded),
                 // If its twin did not load after all, the next round loads this one.
                 _ => drop(recorder.record_if_duplicate(&step, hash)),
             }
         }
-        // Only a file rejected for its path gets here unread. The next round has its hash.
+        // Only a file rejected for its path, or expired, gets here unread. The next round has its hash.
         self.hash_all(unread, files).await
     }
 

@@ -2,9 +2,12 @@
 //!
 //! `discover` decides what to do about each file, `intake` reads those that it names, `record` enters the outcomes in an
 //! [`Amendment`], and `finish` types the new rows and makes the table's next version, if `gates` lets it.
+//! `withdraw`, `dates`, `rename` and `erase` are the amendments that need no landing file.
 
 mod amendment;
+mod dates;
 mod discover;
+pub(crate) mod erase;
 mod finish;
 mod gates;
 mod history;
@@ -12,6 +15,7 @@ mod intake;
 mod load;
 mod overwritten;
 mod record;
+mod rename;
 mod report;
 mod survey;
 mod typing;
@@ -33,6 +37,7 @@ use intake::Intake;
 use load::Depth;
 pub(crate) use load::{Hash, Load};
 pub(crate) use overwritten::overwrite_of;
+pub(crate) use rename::renamed_path;
 pub(crate) use typing::Type;
 
 use crate::Result;
@@ -102,7 +107,8 @@ impl Staging<'_> {
         };
         next.drifts
             .values()
-            .for_each(|drift| site.control.notice(drift.clone()));
+            .chain(&next.notices)
+            .for_each(|notice| site.control.notice(notice.clone()));
         site.control.report_drops(&source.name, next.reports());
         if let Some(known) = &next.known {
             let is_unseen = |path: &str| !self.listing.is_whole && self.listing.get(path).is_none();
@@ -140,11 +146,7 @@ impl Staging<'_> {
             let drop = discover::loaded_as(ledger, path, hash, settings)?;
             (next.source.matches(path) && drop.held().is_none()).then(|| Departure {
                 path: path.clone(),
-                shelf: format!(
-                    "{}/{}",
-                    drop.file.recorded_at.date_naive(),
-                    drop.file.run_id
-                ),
+                shelf: drop.shelf(),
             })
         };
         seen.chain(touched.map(|file| (&file.path, file.hash)))
@@ -180,7 +182,23 @@ impl Staging<'_> {
     ) -> Result<Amendment> {
         let mut next = Amendment::new(source, table)?;
         let ingest = match self.request {
-            RunRequest::Ingest(_) => self.ingest_of(source).cloned(),
+            RunRequest::Ingest(_) => self.ingest_of(source).cloned().inspect(|_| next.expire()),
+            RunRequest::Redate { path, date } => {
+                next.redate(site, path, *date).await?;
+                None
+            }
+            RunRequest::Rename { old, new } if *new == source.name => {
+                next.take_over(site, old).await?;
+                None
+            }
+            RunRequest::Erase {
+                source: name,
+                column,
+                value,
+            } if *name == source.name => {
+                next.erase(site, column, &value.0).await?;
+                None
+            }
             RunRequest::Retract { path } => {
                 next.retract(site, path).await?;
                 None
@@ -196,7 +214,10 @@ impl Staging<'_> {
                     ..Ingest::default()
                 })
             }
-            RunRequest::Restore { .. } => None,
+            RunRequest::Restore { .. }
+            | RunRequest::Rename { .. }
+            | RunRequest::Erase { .. }
+            | RunRequest::Drop { .. } => None,
         };
         if let Some(ingest) = ingest {
             let intake = Intake::new(&mut next, site, depth, self.patient, barred);

@@ -73,6 +73,9 @@ impl<'a> Recorder<'a> {
         if step.action == Action::Load {
             self.next.note_drift(path, header);
         }
+        if step.action == Action::Load && staged > 0 {
+            self.next.note_second_date(path, hash, step.partition_date);
+        }
         self.unload(step);
         let is_gone = |drop: &StagedDrop| self.next.gone.contains(&drop.id);
         let was_live = self.next.before.files.newest_of(path).is_some_and(is_gone);
@@ -82,6 +85,7 @@ impl<'a> Recorder<'a> {
             replaced: was_live,
             rows: staged,
             malformed,
+            erased: 0,
             header,
             detected: rows.detected.into(),
             read_with: self.settings.reading,
@@ -123,6 +127,11 @@ impl<'a> Recorder<'a> {
 
     pub fn reject(&mut self, step: &Step, hash: Fingerprint, cause: String) {
         self.reject_under(self.settings.acceptance, step, hash, cause);
+    }
+
+    pub fn expire(&mut self, step: &Step, hash: Fingerprint) {
+        self.record(step, hash, Status::Expired);
+        self.next.touched.insert(step.file.path.clone(), None);
     }
 
     pub fn bar(&mut self, step: &Step, hash: Fingerprint, cause: String) {
@@ -199,6 +208,7 @@ impl<'a> Recorder<'a> {
             latest,
             status,
             stamp: Some(step.file.stamp()),
+            moved_to: files.entry(path).and_then(|entry| entry.moved_to),
             withdrawn: files.entry(path).and_then(|entry| entry.withdrawn.clone()),
         };
         files.set_entry(path, entry);

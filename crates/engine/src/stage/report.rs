@@ -30,6 +30,7 @@ impl Amendment {
         let files: Vec<_> = DropOutcome::ALL.iter().filter_map(tally).collect();
         let (strategy, reason) = match () {
             () if !files.is_empty() => (Strategy::PerDrop, files.join(", ")),
+            () if let Some(reason) = &self.reason => (Strategy::PerDrop, reason.clone()),
             () if self.base.version().is_none() => (Strategy::Full, "the table is new".into()),
             () if retyped && self.before.is_typed_by_earlier_release() => {
                 (Strategy::Full, RETYPED_BY_UPGRADE.into())

@@ -15,7 +15,7 @@ use crate::work::Site;
 impl Amendment {
     /// Withdraws the file's rows, and its duplicates with it, or the next run would load one in its place.
     pub(super) async fn retract(&mut self, site: &Site, path: &str) -> Result<()> {
-        let files = &mut self.ledger.files;
+        let files = &self.ledger.files;
         let Some(entry) = files.entry(path) else {
             return Ok(());
         };
@@ -28,16 +28,10 @@ impl Amendment {
         let ids: BTreeSet<_> = drops.iter().map(|drop| drop.id).collect();
         let hashes: Vec<_> = drops.iter().map(|drop| drop.file.hash).collect();
 
-        let aside = |to: Destination| Destination {
-            folder: self.base.name.private_folder().join("retracted"),
-            ..to
-        };
-        let rows = aside(Destination::table(&self.base))
-            .copy(site, &self.base.files, &ids)
-            .await?;
-        let malformed = aside(quarantine::destination())
-            .copy(site, &self.before.malformed, &ids)
-            .await?;
+        let [rows, malformed] = self.aside(&drops);
+        let rows = rows.copy(site, &self.base.files, &ids).await?;
+        let malformed = malformed.copy(site, &self.before.malformed, &ids).await?;
+        let files = &mut self.ledger.files;
         files.edit_entry(path, |entry| {
             let kept = entry.withdrawn.get_or_insert_default();
             kept.drops.extend(drops);

@@ -60,6 +60,50 @@ impl Inputs {
         Self([(EVENTS.into(), Arc::new(input))].into())
     }
 
+    /// For a source that is not being staged. Nothing is added if its table is not typed as the project says.
+    pub fn add_source_as_stored(&mut self, source: &Source, table: Arc<Snapshot>) -> Result<()> {
+        let ledger = Ledger::of(&table)?;
+        if table.is_undisturbed()
+            && ledger.types == View::fingerprint(source)
+            && !ledger.is_typed_by_earlier_release()
+        {
+            self.add_source(source, table, Ledger::clone(&ledger));
+        }
+        Ok(())
+    }
+
+    /// Likewise for a model that is not being refreshed.
+    pub fn add_model_as_stored(&mut self, model: &Compiled, table: Arc<Snapshot>) -> Result<()> {
+        let state = table
+            .paged_state::<ModelState>()?
+            .filter(|state| model.is_stored_like(state));
+        if let Some(state) =
+            state.filter(|state| table.is_undisturbed() && state.rows == table.rows())
+        {
+            self.add_model(table, &state);
+        }
+        Ok(())
+    }
+
+    /// For files that no table has.
+    pub fn add_files(&mut self, name: &str, table: Snapshot) {
+        let dates = table
+            .files
+            .iter()
+            .filter_map(|file| Some((file.partition_date?, Fingerprint::default())));
+        let content = Content {
+            basis: Fingerprint::default(),
+            slices: Slices::Dates(dates.collect()),
+        };
+        let input = Input::stored(
+            Arc::new(table),
+            content,
+            Fingerprint::default(),
+            &History::default(),
+        );
+        self.0.insert(name.into(), Arc::new(input));
+    }
+
     pub fn add_model(&mut self, snapshot: Arc<Snapshot>, state: &ModelState) {
         let name = snapshot.name.to_string();
         self.0.insert(name, Arc::new(Input::model(snapshot, state)));

@@ -39,6 +39,12 @@ pub(crate) fn names(project: &Project) -> Vec<TableName> {
         .collect()
 }
 
+/// The name of the table that has the rows of what SQL knows by this name.
+pub(crate) fn stored_name(name: &str) -> String {
+    name.strip_prefix("source.")
+        .map_or_else(|| name.into(), |source| format!("staging.{source}"))
+}
+
 pub(crate) fn drops_table() -> TableName {
     TableName::new(Layer::System, "drops")
 }

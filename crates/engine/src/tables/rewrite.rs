@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use arrow::array::{AsArray, BooleanArray, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{Date32Type, Int64Type, SchemaRef};
 use chrono::NaiveDate;
@@ -107,6 +107,12 @@ impl Keep {
     }
 }
 
+pub(crate) fn with_column(rows: &RecordBatch, name: &str, values: ArrayRef) -> Result<RecordBatch> {
+    let mut columns = rows.columns().to_vec();
+    columns[rows.schema_ref().index_of(name)?] = values;
+    Ok(RecordBatch::try_new(rows.schema(), columns)?)
+}
+
 pub(crate) fn dates_of(rows: &RecordBatch) -> impl Iterator<Item = Option<NaiveDate>> {
     let days = rows[PARTITION_DATE].as_primitive::<Date32Type>().iter();
     days.map(|day| day.and_then(Date32Type::to_naive_date_opt))
@@ -161,6 +167,27 @@ impl Destination {
         groups.retain(|files| !files.is_empty());
         let to = self.clone();
         Ok(site.each(Rewrite { to, keep }, groups, 1).await?.concat())
+    }
+
+    /// Writes here what `edit` makes of each file's rows. That is done in this process.
+    pub async fn edited(
+        &self,
+        draft: &Draft,
+        files: &[DataFile],
+        edit: &(dyn Fn(RecordBatch) -> Result<RecordBatch> + Sync),
+    ) -> Result<Vec<DataFile>> {
+        let mut written = Vec::new();
+        for file in files {
+            let (mut writer, mut batches) = (
+                self.writer(draft),
+                draft.lake().open(file).await?.rows(self.schema.clone()),
+            );
+            while let Some(batch) = batches.try_next().await? {
+                writer.write(&edit(batch)?).await?;
+            }
+            written.extend(writer.finish().await?);
+        }
+        Ok(written)
     }
 
     /// Writes here those rows of `files` that are of `drops`.

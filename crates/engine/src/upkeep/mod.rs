@@ -22,7 +22,7 @@ use crate::mirror::{Refusals, lists_all_refusals, mirror};
 use crate::pin::Pinned;
 use crate::tables::merge::Merging;
 use crate::tables::version::won;
-use crate::tables::{self, drops_table, quarantine};
+use crate::tables::{self, Readers, drops_table, quarantine};
 use crate::work::{Retries, RunControl, Sites};
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -46,12 +46,21 @@ pub(crate) struct Upkeep<'a> {
     pub control: &'a RunControl,
 }
 
+/// What is kept of the tables' past.
+#[derive(Clone, Copy, PartialEq)]
+enum Past {
+    For(TimeDelta),
+    /// Not even the changes that a model has yet to take in.
+    Nothing,
+}
+
 /// Brings the tables of an earlier release to the present format. Each takes one commit, so a kill loses nothing.
 pub(crate) async fn migrate(upkeep: Upkeep<'_>, pinned: &mut Pinned) -> Result<(), Halt> {
     if pinned.tables().any(|table| table.is_of_earlier_format()) {
         upkeep.control.begin_step("upgrading");
+        let readers = pinned.readers();
         upkeep
-            .compact_all(pinned, Merging::CROWDS, &mut BTreeMap::new())
+            .compact_all(pinned, &readers, Merging::CROWDS, &mut BTreeMap::new())
             .await?;
     }
     Ok(())
@@ -59,8 +68,9 @@ pub(crate) async fn migrate(upkeep: Upkeep<'_>, pinned: &mut Pinned) -> Result<(
 
 /// Merges the small files that runs have piled up. The run's work is done, so nothing here fails it.
 pub(crate) async fn tidy(upkeep: Upkeep<'_>, pinned: &mut Pinned) {
+    let readers = pinned.readers();
     let outcome = upkeep
-        .compact_all(pinned, Merging::CROWDS, &mut BTreeMap::new())
+        .compact_all(pinned, &readers, Merging::CROWDS, &mut BTreeMap::new())
         .await;
     if let Err(Halt::Error(error)) = outcome {
         tracing::warn!(%error, "could not merge small files; the next run tries again");
@@ -72,10 +82,11 @@ impl Upkeep<'_> {
     async fn compact_all(
         self,
         pinned: &mut Pinned,
+        readers: &Readers,
         merging: Merging,
         compacted: &mut BTreeMap<TableName, u64>,
     ) -> Result<(), Halt> {
-        let (readers, mut tables) = (pinned.readers(), tables::names(self.project));
+        let mut tables = tables::names(self.project);
         tables.retain(|table| table.layer != Layer::System);
         let refusals = match lists_all_refusals(self.project, pinned)? {
             true => Refusals::OnlyMoved,
@@ -87,7 +98,7 @@ impl Upkeep<'_> {
                 mirror(self.project, &site, pinned, refusals).await?;
             }
             let mut compaction = Compaction {
-                readers: &readers,
+                readers,
                 site,
                 table: pinned.table(&name),
                 merging,
@@ -121,10 +132,19 @@ pub(crate) async fn maintain(
 ) -> Result<Maintenance> {
     let retention =
         TimeDelta::from_std(retention.unwrap_or(project.retention)).unwrap_or(TimeDelta::MAX);
+    until_done(project, sites, Past::For(retention)).await
+}
+
+/// Leaves the lake with nothing but the latest version of each table.
+pub(crate) async fn forget_the_past(project: &Arc<Project>, sites: &Sites) -> Result<()> {
+    until_done(project, sites, Past::Nothing).await.map(drop)
+}
+
+async fn until_done(project: &Arc<Project>, sites: &Sites, past: Past) -> Result<Maintenance> {
     let mut compacted = BTreeMap::new();
     let mut retries = Retries::default();
     loop {
-        match pass(project, sites, retention, &mut compacted).await {
+        match pass(project, sites, past, &mut compacted).await {
             Ok(maintenance) => return Ok(maintenance),
             Err(halt) => retries.wait_after(halt).await?,
         }
@@ -134,7 +154,7 @@ pub(crate) async fn maintain(
 async fn pass(
     project: &Arc<Project>,
     sites: &Sites,
-    retention: TimeDelta,
+    past: Past,
     compacted: &mut BTreeMap<TableName, u64>,
 ) -> Result<Maintenance, Halt> {
     sites.lake.store().check_refuses_second_create().await?;
@@ -148,17 +168,24 @@ async fn pass(
         sites,
         control,
     };
-    let cutoff = || {
-        Utc::now()
+    let cutoff = || match past {
+        Past::For(retention) => Utc::now()
             .checked_sub_signed(retention)
-            .unwrap_or(DateTime::<Utc>::MIN_UTC)
+            .unwrap_or(DateTime::<Utc>::MIN_UTC),
+        // The store's clock may be ahead.
+        Past::Nothing => Utc::now() + TimeDelta::days(1),
+    };
+    let readers = if past == Past::Nothing {
+        Readers::default()
+    } else {
+        pinned.readers()
     };
 
     // First what writes nothing, so that a full disk has room for the rest.
     let mut swept = sites.lake.vacuum(&ours, cutoff()).await?;
     if pinned.tables().any(|table| table.version().is_some()) {
         upkeep
-            .compact_all(&mut pinned, Merging::ALL, compacted)
+            .compact_all(&mut pinned, &readers, Merging::ALL, compacted)
             .await?;
     }
     if pinned

@@ -1,5 +1,6 @@
 //! What a logical plan shows about the parts in which its result can change.
 
+pub(crate) mod columns;
 pub(crate) mod lineage;
 pub(crate) mod method;
 pub(crate) mod partials;

@@ -66,7 +66,8 @@ impl<F: Fn(&ObjectName) -> bool> Pruner<F> {
                 }
             }
             SetExpr::SetOperation { left, right, .. } => {
-                if self.prune(left) & self.prune(right) {
+                let are_void = [self.prune(left), self.prune(right)];
+                if are_void == [true; 2] {
                     *body = *left.clone();
                 }
             }

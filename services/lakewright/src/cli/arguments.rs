@@ -77,6 +77,16 @@ pub enum Command {
     Serve(Settings),
     /// Validate the project, and show what a run would do and why. Writes nothing
     Plan(IngestOptions),
+    /// Show what a run would change in the tables: columns, rows and refusals. Writes nothing to the lake
+    Diff(DiffOptions),
+    /// Run the project's tests/*.toml. Needs no lake
+    Test {
+        /// Run only the tests that have one of these in their file's name or their model's
+        #[arg(value_name = "NAME")]
+        names: Vec<String>,
+        #[command(flatten)]
+        variables: Variables,
+    },
     /// Run read-only SQL over the lake
     Query {
         /// One SELECT, or `-` to read it from standard input
@@ -116,8 +126,44 @@ pub enum Command {
     Retract(Correction),
     /// Take a retracted file again
     Restore(Correction),
+    /// Move a loaded file's rows to another partition_date
+    Redate {
+        #[command(flatten)]
+        file: Correction,
+        #[arg(value_name = "YYYY-MM-DD")]
+        date: NaiveDate,
+    },
+    /// Carry a source's rows and ledger over to the name that lakewright.toml now gives it
+    Rename {
+        old: String,
+        new: String,
+        #[command(flatten)]
+        variables: Variables,
+    },
+    /// Remove a table that the project no longer has
+    Drop {
+        /// Such as business.totals, or staging.orders for a source
+        table: String,
+        #[command(flatten)]
+        consent: Consent,
+    },
+    /// Remove the rows that have a value from every table, for good, and all old versions with them
+    Erase {
+        source: String,
+        column: String,
+        /// `-` reads it from standard input, which keeps it out of the shell's history
+        #[arg(allow_negative_numbers = true)]
+        value: String,
+        #[command(flatten)]
+        consent: Consent,
+    },
     /// Recompute every model and compare it with its table. Writes nothing
-    Verify(Variables),
+    Verify {
+        #[command(flatten)]
+        selection: Selection,
+        #[command(flatten)]
+        variables: Variables,
+    },
     /// Compact, checkpoint and vacuum the tables, and clear what crashes left
     Maintain {
         /// Keep replaced files for this long, such as 7d, instead of the project's `retention`
@@ -158,6 +204,41 @@ pub struct IngestOptions {
     #[arg(long)]
     full_refresh: bool,
     #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    pub variables: Variables,
+}
+
+#[derive(Args)]
+pub struct Selection {
+    /// Only these tables. `+NAME` adds what one is built from, and `NAME+` what is built from it. Can be repeated
+    #[arg(long, short, value_name = "NAME", num_args = 1..)]
+    select: Vec<String>,
+    /// Not these tables, given in the same way. Can be repeated
+    #[arg(long, value_name = "NAME", num_args = 1..)]
+    exclude: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct DiffOptions {
+    /// Only these models, and those that are built from them
+    #[arg(value_name = "MODEL")]
+    models: Vec<String>,
+    /// Print Markdown, as for a pull request
+    #[arg(long, conflicts_with = "json")]
+    pub markdown: bool,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    pub variables: Variables,
+}
+
+#[derive(Args)]
+pub struct Consent {
+    /// Do not ask first
+    #[arg(long, short)]
+    pub yes: bool,
+    #[command(flatten)]
     pub variables: Variables,
 }
 
@@ -190,7 +271,28 @@ impl IngestOptions {
             paths: self.paths.clone(),
             partition_date: self.partition_date,
             full_refresh: self.full_refresh,
+            ..self.selection.request()
         }
+    }
+}
+
+impl Selection {
+    pub fn request(&self) -> Ingest {
+        Ingest {
+            select: self.select.clone(),
+            exclude: self.exclude.clone(),
+            ..Ingest::default()
+        }
+    }
+}
+
+impl DiffOptions {
+    pub fn request(&self) -> Ingest {
+        let mut request = self.selection.request();
+        request
+            .select
+            .extend(self.models.iter().map(|model| format!("{model}+")));
+        request
     }
 }
 

@@ -1,7 +1,7 @@
 //! `runs`: the history. It needs the run database alone, so it works while the lake does not.
 
 use lakewright_project::Project;
-use lakewright_runs::{Run, RunFilter, RunPage, RunRequest, RunStatus, RunStore};
+use lakewright_runs::{Run, RunFilter, RunPage, RunStatus, RunStore};
 use uuid::Uuid;
 
 use super::context::Context;
@@ -81,12 +81,7 @@ fn table(runs: &[Run]) -> String {
         "JOB",
     ]);
     for run in runs {
-        let job = match &run.request {
-            RunRequest::Ingest(ingest) if ingest.full_refresh => "full refresh".to_owned(),
-            RunRequest::Ingest(ingest) => format!("ingest {}", ingest.sources.join(", ")),
-            RunRequest::Retract { path } => format!("retract {path}"),
-            RunRequest::Restore { path } => format!("restore {path}"),
-        };
+        let job = run.request.to_string();
         table.row([
             run.id.to_string(),
             time(run.created_at),

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use bytesize::ByteSize;
 use lakewright_engine::{LedgerRow, Plan, Profile, QueryLimits, Verification};
-use lakewright_runs::{RunRequest, Strategy};
+use lakewright_runs::{Ingest, RunRequest, Strategy};
 use serde_json::{Value, json};
 
 use super::arguments::IngestOptions;
@@ -73,8 +73,12 @@ fn plan_text(plan: &Plan) -> String {
     ])
 }
 
-pub async fn verify(context: &Context, vars: &[(String, String)]) -> anyhow::Result<ExitCode> {
-    let verification = context.engine(vars)?.verify().await?;
+pub async fn verify(
+    context: &Context,
+    request: &Ingest,
+    vars: &[(String, String)],
+) -> anyhow::Result<ExitCode> {
+    let verification = context.engine(vars)?.verify_selected(request).await?;
     context.print(&verification, verification_text)?;
     Ok(exit_code(verification.ok))
 }
@@ -205,7 +209,13 @@ pub async fn tables(context: &Context) -> anyhow::Result<()> {
                 number(table.rows_quarantined),
                 ByteSize(table.bytes).to_string(),
                 or_blank(table.version),
-                refreshed + if table.stale { " (stale)" } else { "" },
+                refreshed
+                    + if table.stale { " (stale)" } else { "" }
+                    + if table.out_of_date {
+                        " (out of date)"
+                    } else {
+                        ""
+                    },
             ]);
         }
         text.text()

@@ -3,14 +3,18 @@
 mod arguments;
 mod context;
 mod demo;
+mod diff;
 mod exit;
+mod grid;
 mod history;
 mod inspect;
 mod query;
+mod removal;
 mod run;
 mod setup;
 mod summary;
 mod terminal;
+mod test;
 
 use std::process::ExitCode;
 
@@ -55,7 +59,46 @@ pub async fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
             let request = RunRequest::Restore { path: file.path };
             return run::run(&context, request, &file.variables.vars).await;
         }
-        Command::Verify(variables) => return inspect::verify(&context, &variables.vars).await,
+        Command::Redate { file, date } => {
+            let request = RunRequest::Redate {
+                path: file.path,
+                date,
+            };
+            return run::run(&context, request, &file.variables.vars).await;
+        }
+        Command::Rename {
+            old,
+            new,
+            variables,
+        } => {
+            return run::run(&context, RunRequest::Rename { old, new }, &variables.vars).await;
+        }
+        Command::Drop { table, consent } => {
+            return removal::remove(&context, RunRequest::Drop { table }, &consent).await;
+        }
+        Command::Erase {
+            source,
+            column,
+            value,
+            consent,
+        } => {
+            let request = RunRequest::Erase {
+                source,
+                column,
+                value: removal::value(value)?,
+            };
+            return removal::remove(&context, request, &consent).await;
+        }
+        Command::Verify {
+            selection,
+            variables,
+        } => {
+            return inspect::verify(&context, &selection.request(), &variables.vars).await;
+        }
+        Command::Diff(options) => return diff::diff(&context, &options).await,
+        Command::Test { names, variables } => {
+            return test::test(&context, &names, &variables.vars).await;
+        }
         Command::Demo(options) => return demo::demo(context, options).await,
 
         Command::Init { dir, example } => {

@@ -14,13 +14,14 @@ use super::paging::{PAGE_SIZE, Paging, link};
 use super::wording::{Counted, InBytes, Readable};
 use crate::service::{Access, AppState};
 
-const STATES: [&str; 6] = [
+const STATES: [&str; 7] = [
     "loaded",
     "replaced",
     "duplicate",
     "held",
     "rejected",
     "retracted",
+    "expired",
 ];
 
 #[derive(Default, Deserialize)]

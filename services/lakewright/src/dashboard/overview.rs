@@ -150,6 +150,7 @@ impl Overview {
         match reports.find(|report| report.name == table.name) {
             Some(report) if report.status != TableStatus::Succeeded => report.status.as_str(),
             _ if table.stale => "stale",
+            _ if table.out_of_date => "out of date",
             _ if table.version.is_none() => "not built",
             _ if table.rows == 0 => "empty",
             _ => "fresh",

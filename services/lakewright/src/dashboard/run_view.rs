@@ -23,8 +23,6 @@ impl RunView for Run {
 
     fn job(&self) -> String {
         match &self.request {
-            RunRequest::Retract { path } => format!("Retract {path}"),
-            RunRequest::Restore { path } => format!("Restore {path}"),
             RunRequest::Ingest(ingest) if ingest.full_refresh => "Full refresh".into(),
             RunRequest::Ingest(ingest) => match (&ingest.paths[..], &ingest.sources[..]) {
                 ([], []) => "Load what is new".into(),
@@ -32,6 +30,11 @@ impl RunView for Run {
                 ([path], _) => format!("Load {path}"),
                 (paths, _) => format!("Load {}", paths.len().counted("file")),
             },
+            correction => {
+                let mut job = correction.to_string();
+                job[..1].make_ascii_uppercase();
+                job
+            }
         }
     }
 

@@ -135,7 +135,7 @@ pub fn shortened(text: &str, characters: usize) -> String {
 pub fn tone(word: &str) -> &'static str {
     match word {
         "succeeded" | "loaded" | "replaced" | "fresh" => "good",
-        "partial" | "stale" | "skipped" | "held" => "warn",
+        "partial" | "stale" | "out of date" | "skipped" | "held" => "warn",
         "failed" | "rejected" => "bad",
         "queued" | "running" => "busy",
         _ => "plain",

@@ -38,8 +38,11 @@ impl Verdict<'_> {
     /// Whether the run would have found this trouble, were it still there.
     fn has_looked_at(&self, alarm: &Alarm) -> bool {
         let (report, subject) = (self.report, &alarm.subject);
+        let is_whole = self.request.selective().is_none();
         let listing = match self.request {
-            RunRequest::Ingest(ingest) => Some(ingest).filter(|ingest| ingest.paths.is_empty()),
+            RunRequest::Ingest(ingest) => {
+                Some(ingest).filter(|ingest| ingest.paths.is_empty() && is_whole)
+            }
             _ => None,
         };
         match alarm.kind {
@@ -56,7 +59,7 @@ impl Verdict<'_> {
                     .tables
                     .iter()
                     .find(|table| table.name == *subject)
-                    .is_none_or(|table| {
+                    .map_or(is_whole, |table| {
                         table.status != TableStatus::Skipped
                             && (table.strategy != Strategy::Unchanged
                                 || source.is_none_or(has_listed))

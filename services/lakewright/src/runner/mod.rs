@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use chrono::Utc;
 use lakewright_engine::{Engine, Error, RunControl};
-use lakewright_runs::{Alarm, News, Progress, Pulse, Report, Run, RunStatus, Turn};
+use lakewright_runs::{Alarm, News, Progress, Pulse, Report, Run, RunRequest, RunStatus, Turn};
 use tokio_util::sync::CancellationToken;
 
 pub use engine::open_engine;
@@ -102,7 +102,7 @@ impl Runner {
         };
 
         let met_an_outage = control.met_an_outage() || matches!(ended, Err(Error::Storage(_)));
-        let (status, report, found) = ended.unwrap_or_else(|failure| {
+        let (mut status, mut report, found) = ended.unwrap_or_else(|failure| {
             let error = Some(failure.to_string());
             (
                 RunStatus::Failed,
@@ -117,6 +117,18 @@ impl Runner {
             && let Err(error) = turn.store().add_places(&found).await
         {
             tracing::warn!(%error, "cannot note where the landing zone and the lake are");
+        }
+        if let RunRequest::Erase { value, .. } = &run.request
+            && !value.0.is_empty()
+        {
+            let hide = &lakewright_engine::hiding(&value.0);
+            report = lakewright_runs::hidden_in(&report, hide).unwrap_or(report);
+            if let Err(error) = turn.store().hide(hide).await {
+                let cause = format!(
+                    "the value may still be in the run history, since {error}. Erase again"
+                );
+                (status, report.error) = (RunStatus::Failed, Some(cause));
+            }
         }
         // Before the run shows as ended, so that whoever waits for it finds its alarms.
         let verdict = alarms::Verdict {

@@ -44,7 +44,7 @@ impl Losses {
                 self.landing.filter(|_| !self.has_lake)
             }
             RunRequest::Ingest(_) => self.lake.or(self.landing),
-            RunRequest::Retract { .. } | RunRequest::Restore { .. } => self.lake,
+            _ => self.lake,
         };
         loss.map_or(Ok(()), Err)
     }

@@ -62,7 +62,8 @@ pub fn write_project(dir: &Path, example: Option<&str>) -> anyhow::Result<()> {
     }
     for (path, content) in files {
         let path = dir.join(path);
-        fs::File::create_new(&path)
+        fs::create_dir_all(path.parent().unwrap_or(dir))
+            .and_then(|()| fs::File::create_new(&path))
             .and_then(|mut file| file.write_all(content))
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
@@ -80,6 +81,7 @@ fn example_files(name: &str) -> anyhow::Result<Vec<(&'static Path, &'static [u8]
     let root = Path::new(name);
     let models = MODEL_FOLDERS
         .iter()
+        .chain(&["tests"])
         .filter_map(|folder| EXAMPLES.get_dir(root.join(folder)))
         .flat_map(Dir::files);
     [PROJECT_FILE, "README.md"]

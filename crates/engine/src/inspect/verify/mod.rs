@@ -1,6 +1,6 @@
 //! Checks the lake against the promises, by reading it all. Writes nothing.
 
-mod compare;
+mod digest;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,7 +8,6 @@ use std::sync::Arc;
 use arrow::array::AsArray;
 use arrow::datatypes::{Int64Type, SchemaRef};
 use datafusion::catalog::TableProvider;
-use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::{SessionContext, ident};
 use futures::TryStreamExt;
@@ -16,22 +15,24 @@ use lakewright_lake::{DROP, DataFile, LINE, Lake, Snapshot};
 use lakewright_models::names::{staging_table, typed_view};
 use lakewright_models::{Compiled, Occasion, Part, Work};
 use lakewright_project::{Project, Source};
-use lakewright_sql as sql;
+use lakewright_runs::Ingest;
 use lakewright_sql::wording::count;
 use serde::Serialize;
+use serde_json::Value;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::difference::{compare, scan};
+use super::recompute::{Computed, recompute};
 use crate::compile::{compile, staged_columns};
-use crate::pin::Pinned;
-use crate::refresh::snapshots::{Comparer, Present};
+use crate::pin::{Pinned, Selection};
 use crate::stage::overwrite_of;
 use crate::tables::ledger::Ledger;
 use crate::tables::version::same_files;
 use crate::tables::view::View;
 use crate::tables::{Inputs, StoredTable, drops_table, quarantine};
 use crate::{Error, Result, mirror};
-use compare::{Digest, first_difference};
+use digest::Digest;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Verification {
@@ -50,8 +51,14 @@ pub struct TableVerdict {
 
 const BEHIND: &str = "Run `lakewright run`";
 
-pub(crate) async fn verify(project: &Project, lake: &Lake) -> Result<Verification> {
+pub(crate) async fn verify(
+    project: &Project,
+    lake: &Lake,
+    request: &Ingest,
+) -> Result<Verification> {
+    Selection::check(project, request)?;
     let pinned = Pinned::take(project, lake).await?;
+    let selection = Selection::new(project, &pinned.models, Some(request))?;
     let mut audit = Audit {
         project,
         lake,
@@ -61,6 +68,10 @@ pub(crate) async fn verify(project: &Project, lake: &Lake) -> Result<Verificatio
     };
     for source in &project.sources {
         let table = pinned.table(&staging_table(source));
+        if !selection.has(&table.name) {
+            audit.inputs.add_source_as_stored(source, table)?;
+            continue;
+        }
         let problems = audit.source(source, &table).await;
         audit.record(&table, problems, None);
     }
@@ -71,14 +82,23 @@ pub(crate) async fn verify(project: &Project, lake: &Lake) -> Result<Verificatio
         .zip(compile(project, &pinned, &staged_columns(project, &pinned)).await?)
     {
         let table = pinned.table(&parsed.table);
+        if !selection.has(&table.name) {
+            model
+                .iter()
+                .try_for_each(|model| audit.inputs.add_model_as_stored(model, table.clone()))?;
+            continue;
+        }
         if let Some(input) = parsed
             .inputs
             .iter()
             .find(|input| audit.inputs.get(input).is_none())
         {
+            // An input that is selected has that problem itself.
+            let problems =
+                Vec::from_iter((!selection.has(input)).then(|| selection.why_lacking(input)));
             audit.record(
                 &table,
-                Ok(Vec::new()),
+                Ok(problems),
                 Some(format!("not checked, because {input} is not up to date")),
             );
             continue;
@@ -261,58 +281,35 @@ impl Audit<'_> {
             Digest::new(&model.schema)?,
             Digest::new(&refusal_identity())?,
         );
-        let (model, plan) = match &model.snapshots {
-            Some(snapshots) => {
-                let comparer =
-                    Comparer::new(model, snapshots, &self.inputs, self.session(), self.lake)?;
-                let (mut present, mut events) = (Present::default(), Vec::new());
-                for date in comparer.dates() {
-                    let compared = comparer.compare(date, &mut present).await?;
-                    compared
-                        .refused
-                        .iter()
-                        .try_for_each(|batch| refused.add(batch))?;
-                    events.extend(compared.events);
-                }
-                let events = Arc::new(MemTable::try_new(snapshots.events.clone(), vec![events])?);
-                (
-                    &snapshots.table,
-                    sql::bind(&snapshots.table.plan, |_| Some(events.clone()))?,
-                )
-            }
-            None => {
-                let whole = |name: &str| Some(self.inputs.get(name)?.rows(self.lake, &Part::All).0);
-                (model, sql::bind(&model.plan, whole)?)
-            }
+        let add = |rows| match rows {
+            Computed::Kept(rows) => kept.add(&rows),
+            Computed::Refused(rows) => refused.add(&rows),
         };
-        let mut batches = self.stream(&plan).await?;
-        while let Some(batch) = batches.try_next().await? {
-            let sorted = model.rules.sort(&batch)?;
-            kept.add(&sorted.kept)?;
-            sorted
-                .refused
-                .iter()
-                .try_for_each(|batch| refused.add(batch))?;
-        }
+        let passing = recompute(model, &self.inputs, (self.session(), self.lake), add).await?;
 
         const REMEDY: &str = "Run `lakewright run --full-refresh`";
         let mut problems = Vec::new();
         let stored = scan(Arc::new(StoredTable::whole(table)))?;
         if self.digest(&stored, &model.schema).await? != kept {
-            let passing = LogicalPlanBuilder::from(plan)
-                .filter(
-                    model
-                        .rules
-                        .passes_all()
-                        .unwrap_or(datafusion::prelude::lit(true)),
-                )?
-                .build()?;
             let difference =
-                first_difference(self.session(), stored, passing, &model.schema).await?;
-            problems.extend(
-                difference
-                    .map(|difference| format!("it differs from its SQL: {difference}. {REMEDY}")),
-            );
+                compare(self.session(), [stored, passing], &model.schema, &[], 1).await?;
+            let show = |row: Option<Value>| {
+                row.map_or("no row".into(), |row| {
+                    String::from_iter(row.to_string().chars().take(400))
+                })
+            };
+            if !difference.examples.is_empty() {
+                let has = difference
+                    .examples
+                    .iter()
+                    .find_map(|row| row.before.clone());
+                let gives = difference.examples.iter().find_map(|row| row.after.clone());
+                problems.push(format!(
+                    "it differs from its SQL: it has {} where the SQL gives {}. {REMEDY}",
+                    show(has),
+                    show(gives)
+                ));
+            }
         }
         if self
             .digest(
@@ -380,10 +377,6 @@ impl Lines {
             sum: self.sum + other.sum,
         }
     }
-}
-
-fn scan(table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
-    Ok(LogicalPlanBuilder::scan("audited", provider_as_source(table), None)?.build()?)
 }
 
 fn refusals(files: Vec<DataFile>) -> Arc<dyn TableProvider> {

@@ -35,6 +35,9 @@ pub(crate) struct Entry {
     /// The stamp of a version of the file that has those bytes, which spares reading it again.
     #[serde(default)]
     pub stamp: Option<Fingerprint>,
+    /// The date that `redate` gave it, in place of the one in its path.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub moved_to: Option<NaiveDate>,
     /// Kept until it is restored, or a later version takes its place. Under `append` none does.
     pub withdrawn: Option<Box<Withdrawn>>,
 }
@@ -67,6 +70,7 @@ pub(crate) enum Status {
         #[serde(default)]
         by: u32,
     },
+    Expired,
     Retracted {
         /// The file whose retraction took this duplicate with it.
         with: Option<String>,
@@ -82,6 +86,9 @@ pub(crate) struct StagedDrop {
     pub replaced: bool,
     pub rows: u64,
     pub malformed: u64,
+    /// The rows that its file has besides.
+    #[serde(default)]
+    pub erased: u64,
     /// An index into the ledger's `headers`.
     pub header: usize,
     pub detected: Arc<Detected>,
@@ -142,6 +149,7 @@ impl Entry {
             Status::Loaded => DropOutcome::Loaded,
             Status::Duplicate { .. } => DropOutcome::Duplicate,
             Status::Rejected { .. } => DropOutcome::Rejected,
+            Status::Expired => DropOutcome::Expired,
             Status::Retracted { .. } => DropOutcome::Retracted,
         }
     }
@@ -154,6 +162,9 @@ impl Entry {
         };
         match &self.status {
             Status::Loaded => None,
+            Status::Expired => Some(format!(
+                "its date is older than the source's `keep`.{earlier_rows}"
+            )),
             Status::Duplicate { of } => Some(format!("has the same bytes as {of}.{earlier_rows}")),
             Status::Rejected { cause, .. } => {
                 Some(format!("{}.{earlier_rows}", cause.trim_end_matches('.')))
@@ -177,6 +188,15 @@ impl StagedDrop {
         } else {
             DropOutcome::Loaded
         }
+    }
+
+    /// Where in the archive its file goes.
+    pub fn shelf(&self) -> String {
+        format!(
+            "{}/{}",
+            self.file.recorded_at.date_naive(),
+            self.file.run_id
+        )
     }
 
     pub fn held(&self) -> Option<&str> {
@@ -212,6 +232,9 @@ impl StagedDrop {
         }
         if let Some(why) = self.held() {
             remarks.push(format!("{HELD}: {why}"));
+        }
+        if self.erased > 0 {
+            remarks.push(format!("{} erased", count(self.erased, "row")));
         }
         if self.invalid() > 0 {
             remarks.push(format!(

@@ -47,6 +47,10 @@ impl Files {
         self.entries.get(path).map(Arc::as_ref)
     }
 
+    pub fn entries(&self) -> impl Iterator<Item = (&str, &Entry)> {
+        self.entries.iter().map(|(path, entry)| (&**path, &**entry))
+    }
+
     /// The entries of files that are not loaded, or have retracted rows, in path order.
     pub fn unusual(&self) -> impl Iterator<Item = (&str, &Entry)> {
         self.unusual.iter().map(|(path, entry)| (&**path, &**entry))
@@ -114,6 +118,10 @@ impl Files {
             0 => Fingerprint::of(&(&path, file.hash, drop.read_with)),
             revision => Fingerprint::of(&(&path, file.hash, drop.read_with, revision)),
         };
+        let stamp = match drop.erased {
+            0 => stamp,
+            rows => Fingerprint::of(&(stamp, rows)),
+        };
         self.slices
             .set(id, Some(DropSlice(file.partition_date, stamp)));
         self.by_path.insert((hash_of(&path), id));
@@ -150,6 +158,21 @@ impl Files {
             .filter(|(_, drop)| drop.file.hash == hash)
             .find(|(_, drop)| own_date.is_none_or(|own| own == drop.file.partition_date))
             .map(|(path, _)| path)
+    }
+
+    /// The paths that are duplicates of the drop, whether or not it is still live.
+    pub fn copies_of(&self, drop: &StagedDrop) -> Vec<String> {
+        let is_copy = |(_, Entry { latest, status, .. }): &(&str, &Entry)| {
+            matches!(status, Status::Duplicate { .. })
+                && latest.hash == drop.file.hash
+                && latest
+                    .own_date()
+                    .is_none_or(|date| date == drop.file.partition_date)
+        };
+        self.unusual()
+            .filter(is_copy)
+            .map(|(path, _)| path.into())
+            .collect()
     }
 
     /// The duplicates that have no twin any more.

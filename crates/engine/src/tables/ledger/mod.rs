@@ -1,6 +1,7 @@
 //! What became of each landing file of one source. It is the state of the source's staging table.
 
 mod entry;
+mod erased;
 mod files;
 mod paging;
 
@@ -13,6 +14,8 @@ use uuid::Uuid;
 
 pub use entry::HELD;
 pub(crate) use entry::{Entry, Readings, Sighting, StagedDrop, Status, Typing, Withdrawn};
+pub use erased::hiding;
+pub(crate) use erased::{ERASED, Erased};
 pub(crate) use files::Files;
 
 use super::version::TableState;
@@ -51,6 +54,18 @@ pub(crate) struct Ledger {
     pub staged_history: History,
     #[serde(default, skip_serializing_if = "History::is_empty")]
     pub typed_history: History<Readings>,
+    #[serde(default, skip_serializing_if = "Erased::is_empty")]
+    pub erased: Erased,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub renamed_from: Option<FormerSelf>,
+}
+
+/// The staging table that a ledger was carried over from, as it then was.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FormerSelf {
+    pub name: String,
+    pub table_id: Option<String>,
+    pub revision: Uuid,
 }
 
 impl Ledger {

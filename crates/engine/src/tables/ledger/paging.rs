@@ -40,6 +40,10 @@ impl Paged for Ledger {
             .collect()
     }
 
+    fn disowns(&self, before: &Self) -> bool {
+        self.erased != before.erased
+    }
+
     fn get(&self, key: &Key) -> Option<Value> {
         match key {
             Key::Path(path) => self.files.entry(path).cloned().map(Value::Entry),
@@ -75,6 +79,7 @@ pub(super) fn version_1<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Fi
             latest: file.latest,
             status: file.status,
             stamp: None,
+            moved_to: None,
             withdrawn: file.withdrawn,
         };
         files.set_entry(&path, entry);

@@ -127,6 +127,10 @@ impl View {
         self.columns.iter().filter(move |_| has_types)
     }
 
+    pub fn columns(&self) -> &[ViewColumn] {
+        &self.columns
+    }
+
     pub fn typed_columns(&self) -> impl Iterator<Item = &ViewColumn> {
         self.columns
             .iter()
