@@ -136,7 +136,7 @@ fn no_file_has_the_value_afterwards_and_it_stays_out() {
         "checkpoint",
         "quarantine",
         "business/removed",
-        "extremes/_lakewright",
+        "/partials/",
         ".zst",
     ];
     assert_says(&before, &places);

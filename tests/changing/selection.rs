@@ -63,7 +63,7 @@ fn what_is_left_behind_shows_as_out_of_date_until_a_run_takes_it() {
     assert_says(&run["notices"], &["Left out of date: business.totals"]);
     assert_eq!(behind(), "business.totals");
     assert_says(
-        server.get("/ui/tables/business/totals").body,
+        server.get("/ui/tables/business.totals").body,
         &["out of date"],
     );
     server
@@ -205,7 +205,7 @@ fn each_column_names_those_that_it_is_computed_from() {
         json!(["source.sales.amount"])
     );
     assert_says(
-        server.get("/ui/tables/business/shares").body,
+        server.get("/ui/tables/business.shares").body,
         &[&share.join(", ")],
     );
 }

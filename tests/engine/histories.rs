@@ -207,6 +207,12 @@ fn step(project: &TestProject, expected: &mut Expected, rng: &mut Rng, serial: u
         .filter(|path| !retracted.contains(path))
         .cloned()
         .collect();
+    let live = Vec::from_iter(
+        known
+            .iter()
+            .filter(|path| expected.files[*path].1 == State::Live)
+            .cloned(),
+    );
     let mut put = |verb: &str, path: &str, bytes: String| {
         project.write(&format!("landing/{path}"), &bytes).run_ok();
         expected.put(path, &bytes);
@@ -254,7 +260,7 @@ fn step(project: &TestProject, expected: &mut Expected, rng: &mut Rng, serial: u
             project.cli(&["rename", &old, &expected.source()]).success();
             "rename".into()
         }
-        (13..15, Some(path), _) if expected.files[path].1 == State::Live => {
+        (13..15, Some(path), _) if live.contains(path) => {
             let date = format!("2023-01-{serial:02}");
             project.cli(&["redate", path, &date]).success();
             for path in expected

@@ -123,7 +123,7 @@ fn a_fault_gives_its_line_and_a_remedy() {
         ("zzz = 1", "use one of: landing, lake"),
         ("lake = ", "invalid TOML"),
         ("lake = true", "text in quotes"),
-        ("lake = 'gs://b'", "s3://bucket/prefix"),
+        ("lake = 'ftp://b'", "s3://bucket/prefix"),
         ("lake = 's3://b/a/../c'", "remove the empty"),
         ("database = 'runs.db'", "sqlite:runs.db"),
         ("schedule = 'hourly'", "*/15 * * * *"),

@@ -264,11 +264,11 @@ impl<'a> Intake<'a> {
                 Ok(Loaded { hash, rows }) => {
                     learn(files, &step.file.path, hash);
                     match rows {
-                        _ if step.action == Action::Load
-                            && recorder.record_if_duplicate(&step, hash) => {}
                         _ if let Some(cause) = self.barred.get(&(step.file.path.clone(), hash)) => {
                             recorder.bar(&step, hash, cause.clone())
                         }
+                        _ if step.action == Action::Load
+                            && recorder.record_if_duplicate(&step, hash) => {}
                         Ok(rows) if rows.lacks_header && expects_header => {
                             recorder.reject(&step, hash, LACKS_HEADER.into())
                         }

@@ -40,12 +40,12 @@ pub(crate) use overwritten::overwrite_of;
 pub(crate) use rename::renamed_path;
 pub(crate) use typing::Type;
 
-use crate::Result;
 use crate::error::Halt;
 use crate::landing::{Departure, Listing};
 use crate::tables::Readers;
 use crate::tables::ledger::{Entry, Ledger};
 use crate::work::Site;
+use crate::{Error, Result};
 
 /// What is asked of every source alike.
 #[derive(Clone, Copy)]
@@ -101,6 +101,12 @@ impl Staging<'_> {
                     table = version.publish(&site.draft, &table).await?;
                 }
                 break (next, tables, holds_a_file);
+            }
+            if let Some(((path, _), cause)) = barred
+                .iter()
+                .find(|(file, _)| all_barred.contains_key(file))
+            {
+                return Err(Error::Failed(format!("{path} could not be kept out: {cause}")).into());
             }
             all_barred.extend(barred);
             site.draft.discard().await;

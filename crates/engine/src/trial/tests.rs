@@ -11,7 +11,7 @@ use lakewright_lake::{
     DROP, LINE, Lake, PARTITION_DATE, SOURCE_FILE, Snapshot, Store, TableName, conform, is_lineage,
 };
 use lakewright_models::Compiled;
-use lakewright_models::names::{staging_table, typed_view};
+use lakewright_models::names::{model_table, staging_table, typed_view};
 use lakewright_project::{ModelTest, Project, Row};
 use lakewright_sql::wording::suggest;
 use serde::Serialize;
@@ -53,18 +53,23 @@ pub struct Mismatch {
 pub async fn test(project: &Project, tests: &[ModelTest]) -> Result<Vec<TestOutcome>> {
     let folder = super::scratch_folder()?;
     let lake = Lake::new(Store::folder(folder.path().into())?);
-    let pinned = Pinned::take(project, &lake).await?;
     let mut outcomes = Vec::new();
     for test in tests {
-        let (error, [rows, refused]) = match (Trial {
-            project,
+        // So that a given row may leave out any column.
+        let mut project = project.clone();
+        let given = project
+            .models
+            .iter_mut()
+            .filter(|model| test.given.contains_key(&model_table(model).to_string()));
+        given.for_each(|model| model.not_null.clear());
+        let pinned = Pinned::take(&project, &lake).await?;
+        let trial = Trial {
+            project: &project,
             lake: &lake,
             pinned: &pinned,
             test,
-        })
-        .run()
-        .await
-        {
+        };
+        let (error, [rows, refused]) = match trial.run().await {
             Ok(mismatches) => (None, mismatches),
             Err(error) => (Some(error.to_string()), Default::default()),
         };

@@ -6,8 +6,8 @@
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{
-    Expr, GroupByExpr, Ident, JoinOperator, ObjectName, Query, Select, SelectItem, SetExpr,
-    Statement, TableFactor, Value, Visit, VisitMut, Visitor, VisitorMut,
+    Expr, Function, FunctionArguments, GroupByExpr, Ident, JoinOperator, ObjectName, Query, Select,
+    SelectItem, SetExpr, Statement, TableFactor, Value, Visit, VisitMut, Visitor, VisitorMut,
 };
 use datafusion::sql::sqlparser::dialect::PostgreSqlDialect;
 use datafusion::sql::sqlparser::parser::Parser;
@@ -42,10 +42,11 @@ impl<F: Fn(&ObjectName) -> bool> VisitorMut for Pruner<F> {
     fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<()> {
         *expression = match expression {
             Expr::Subquery(query) if is_void(&query.body) => Expr::value(Value::Null),
-            // What is left of `ARRAY(SELECT ...)`.
-            Expr::Function(call) if call.to_string().eq_ignore_ascii_case("array(NULL)") => {
-                Expr::value(Value::Null)
-            }
+            // `ARRAY(SELECT ...)`
+            Expr::Function(Function {
+                args: FunctionArguments::Subquery(query),
+                ..
+            }) if is_void(&query.body) => Expr::value(Value::Null),
             Expr::Exists { subquery, negated }
             | Expr::InSubquery {
                 subquery, negated, ..
@@ -81,6 +82,10 @@ impl<F: Fn(&ObjectName) -> bool> Pruner<F> {
             TableFactor::Table {
                 name, args: None, ..
             } => self.0(name),
+            // No table has options.
+            TableFactor::Table { .. } | TableFactor::UNNEST { .. } => {
+                table.to_string().contains(".reloptions)")
+            }
             TableFactor::Derived { subquery, .. } => is_void(&subquery.body),
             _ => false,
         };

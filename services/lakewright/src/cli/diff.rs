@@ -14,9 +14,6 @@ use super::terminal::{count, number, sections};
 use crate::process::signals;
 use crate::process::workers::{self, Workers};
 
-/// More would not fit a screen, so then only the key and the changed ones are shown.
-const MOST_COLUMNS: usize = 8;
-
 pub async fn diff(context: &Context, options: &DiffOptions) -> anyhow::Result<ExitCode> {
     let (engine, request) = (context.engine(&options.variables.vars)?, options.request());
     let (stop, control) = (
@@ -150,30 +147,17 @@ fn details(table: &TableDiff, form: Form) -> String {
         )
     }));
 
-    let mut rows = Vec::new();
+    let (mut kept, mut others) = (Vec::new(), Vec::new());
     for example in &table.rows.examples {
-        let marks = if example.before.is_some() && example.after.is_some() {
-            ["was", "becomes"]
-        } else {
-            ["removed", "added"]
-        };
-        rows.extend(
-            marks
-                .into_iter()
-                .zip([&example.before, &example.after])
-                .filter_map(|(mark, row)| Some((mark, row.as_ref()?))),
-        );
+        match (&example.before, &example.after) {
+            (Some(before), Some(after)) => kept.extend([("was", before), ("becomes", after)]),
+            (Some(before), None) => others.push(("removed", before)),
+            (None, after) => others.extend(after.iter().map(|after| ("added", after))),
+        }
     }
-    let names = Vec::from_iter(
-        rows.iter()
-            .take(1)
-            .filter_map(|(_, row)| row.as_object())
-            .flat_map(|row| row.keys()),
-    );
+    others.sort_by_key(|(mark, _)| *mark == "added");
     let is_telling =
         |name: &str| table.key.iter().any(|key| key == name) || changed.contains_key(name);
-    let is_shown =
-        |name: &str| changed.is_empty() || names.len() <= MOST_COLUMNS || is_telling(name);
     let (heading, gap) = if form == Form::Markdown {
         ("### ", "\n\n")
     } else {
@@ -184,7 +168,8 @@ fn details(table: &TableDiff, form: Form) -> String {
     let parts = [
         format!("{heading}{}", form.text(&table.name)),
         facts,
-        form.marked_rows(&rows, is_shown),
+        form.marked_rows(&kept, is_telling),
+        form.marked_rows(&others, |_| true),
     ];
     Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join(gap)
 }
