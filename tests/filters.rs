@@ -166,8 +166,14 @@ fn a_query_opens_no_file_that_its_filters_rule_out() {
         project.count("source.orders WHERE partition_date = '2024-01-03'"),
         1
     );
-    let needs_the_file = project.cli(&["query", "SELECT * FROM common.orders WHERE id = 3"]).expect_code(1).stderr;
-    assert!(needs_the_file.contains("partition_date=2024-01-02"), "{needs_the_file}");
+    let needs_the_file = project
+        .cli(&["query", "SELECT * FROM common.orders WHERE id = 3"])
+        .expect_code(1)
+        .stderr;
+    assert!(
+        needs_the_file.contains("partition_date=2024-01-02"),
+        "{needs_the_file}"
+    );
 }
 
 #[test]

@@ -311,7 +311,11 @@ fn play(seed: u64, steps: usize) -> Vec<String> {
             assert!(kept.verify().await.unwrap().ok);
             for id in ids {
                 assert_eq!(
-                    rows_of(&kept, &format!("SELECT id FROM staging.{source} WHERE id = '{id}'")).await,
+                    rows_of(
+                        &kept,
+                        &format!("SELECT id FROM staging.{source} WHERE id = '{id}'")
+                    )
+                    .await,
                     [""; 0]
                 );
                 let (source, column, value) = (source.clone(), "id".into(), Unrecorded(id));

@@ -189,7 +189,7 @@ impl ObjectStore for Folder {
             listing::list(&folder, &prefix)
         });
         stream::once(files)
-            .map_ok(|files| stream::iter(files).map(Ok))
+            .map_ok(|files| stream::iter(listing::handed_over(files)).map(Ok))
             .try_flatten()
             .boxed()
     }

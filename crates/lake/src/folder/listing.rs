@@ -17,6 +17,18 @@ pub(super) fn list(folder: &std::path::Path, prefix: &Path) -> io::Result<Vec<Ob
     Ok(files)
 }
 
+/// Gives its room back as it goes, since the caller is filling a list as long.
+pub(super) fn handed_over(mut files: Vec<ObjectMeta>) -> impl Iterator<Item = ObjectMeta> {
+    const STEP: usize = 1 << 14;
+    files.reverse();
+    std::iter::from_fn(move || {
+        if files.len().is_multiple_of(STEP) {
+            files.shrink_to_fit();
+        }
+        files.pop()
+    })
+}
+
 fn walk(folder: &std::path::Path, prefix: &Path, files: &mut Vec<ObjectMeta>) -> io::Result<()> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
