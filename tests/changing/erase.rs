@@ -257,3 +257,69 @@ fn the_history_in_postgres_loses_the_value_too() {
     succeeds(&project, &["erase", "visits", "mail", ZOE, "--yes"]);
     assert!(!project.json(&["runs"]).to_string().contains(ZOE));
 }
+
+#[test]
+fn the_other_rows_read_as_they_did_beside_the_erased_one() {
+    let settings = "[sources.t.columns]\nname = 'text'\nsum = 'double'\nday = 'date'\n";
+    let project = TestProject::new(settings);
+    let file = |other: &str| {
+        format!("name,sum,day\nann,\"1.234,5\",25/04/2020\n{other},1.234,03/04/2020\n")
+    };
+    project.write("landing/t/a.csv", file("bob")).run_ok();
+    succeeds(&project, &["erase", "t", "name", "ann", "--yes"]);
+    project.write("landing/t/b.csv", file("cy")).run_ok();
+    project.write("lakewright.toml", format!("{settings}more = 'int'"));
+    for command in [
+        &["run"][..],
+        &["retract", "t/a.csv"],
+        &["restore", "t/a.csv"],
+    ] {
+        succeeds(&project, command);
+    }
+    let rows = lines(
+        &project,
+        "SELECT name, sum, day FROM source.t ORDER BY name",
+    );
+    assert_eq!(rows, ["bob,1234.0,2020-04-03", "cy,1234.0,2020-04-03"]);
+}
+
+#[test]
+fn it_reaches_escapes_the_archive_and_old_models_after_a_rename() {
+    let source =
+        |name: &str| format!("[sources.{name}]\nafter_load = 'archive'\ncolumns.name = 'text'");
+    let project = TestProject::new(&source("old"));
+    project.write("common/old.sql", "SELECT name FROM source.old");
+    project.write(
+        "business/loud.sql",
+        "SELECT upper(name) AS name FROM common.old",
+    );
+    project.write(
+        "landing/old/a.csv",
+        "name,n\n\"Zoë \"\"Q\"\" Quist\",1\n\"Zoë \"\"Q\"\" Quist\",2,3\nbob,4\n",
+    );
+    project
+        .write(
+            "landing/old/b.jsonl",
+            "{\"name\": \"cy\"}\n{\"name\": \"Zo\\u00eb \\\"Q\\\" Quist\",\n{\"name\": \"dee\"}\n",
+        )
+        .run_ok();
+    for file in ["common/old.sql", "business/loud.sql"] {
+        std::fs::remove_file(project.path(file)).unwrap();
+    }
+    project.write("lakewright.toml", source("new"));
+    let erase = ["erase", "new", "name", "Zoë \"Q\" Quist", "--yes"];
+    assert_says(
+        project.cli(&erase).expect_code(2).stderr,
+        &["Rename or drop"],
+    );
+    succeeds(&project, &["rename", "old", "new"]);
+    succeeds(&project, &["drop", "common.old", "--yes"]);
+    assert_says(
+        &succeeds(&project, &erase)["notices"],
+        &["business.loud was removed", "/old/a.csv", "/old/b.jsonl"],
+    );
+    assert_eq!(
+        [files_with(&project, "Quist"), files_with(&project, "QUIST")].concat(),
+        [""; 0]
+    );
+}

@@ -169,3 +169,23 @@ fn drop_asks_first_and_takes_only_what_the_project_has_let_go() {
         json!({"action": "drop", "table": "source.sales"})
     );
 }
+
+#[test]
+fn files_are_followed_to_the_folder_that_the_new_source_has() {
+    let project = shop();
+    call_it_orders(&project);
+    project.write(
+        "lakewright.toml",
+        format!(
+            "[sources.orders]\npath = 'in/*.csv'\n{}",
+            project.read("lakewright.toml")
+        ),
+    );
+    assert_says(
+        &succeeds(&project, &["rename", "sales", "orders"])["notices"],
+        &["now known as in/a.csv"],
+    );
+    fs::rename(project.path("landing/sales"), project.path("landing/in")).unwrap();
+    succeeds(land(&project, "in/a.csv", "9,fir,1\n"), &["run"]);
+    assert_eq!(lines(&project, ALL_TOTALS), ["fir,1"]);
+}

@@ -198,6 +198,12 @@ fn a_test_needs_no_lake_and_shows_how_the_rows_differ() {
             1,
             "does not fit",
         ),
+        (
+            "common.sales",
+            "rows = [{ amount = 6.4 }]",
+            1,
+            "cannot hold",
+        ),
         ("common.sales", "row = []", 2, "tests/one.toml"),
         ("common.sales", "refused = [{ id = 2 }]", 2, "its rule"),
     ] {

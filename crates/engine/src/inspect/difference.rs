@@ -21,8 +21,26 @@ use serde_json::Value;
 
 use crate::{Error, Result};
 
-/// Sums of doubles depend on the order of addition, which a refresh and a rebuild do not share.
-const TOLERANCE: f64 = 1e-9;
+/// How to compare.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    /// May be empty.
+    pub key: &'a [String],
+    /// Of each kind of difference.
+    pub examples: u64,
+    /// The share by which doubles may differ. Their sums depend on the order of addition.
+    pub tolerance: f64,
+}
+
+impl Default for Terms<'_> {
+    fn default() -> Self {
+        Self {
+            key: &[],
+            examples: 1,
+            tolerance: 1e-9,
+        }
+    }
+}
 
 #[derive(Debug, Default, Serialize)]
 pub struct RowChanges {
@@ -46,13 +64,16 @@ pub(crate) fn scan(table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
     Ok(LogicalPlanBuilder::scan("compared", provider_as_source(table), None)?.build()?)
 }
 
-/// Compares the columns of `schema`, before and after, in its types. `key` may be empty. Rounding is no difference.
+/// Compares the columns of `schema`, before and after, in its types.
 pub(crate) async fn compare(
     session: &SessionContext,
     [before, after]: [LogicalPlan; 2],
     schema: &SchemaRef,
-    key: &[String],
-    examples: u64,
+    Terms {
+        key,
+        examples,
+        tolerance,
+    }: Terms<'_>,
 ) -> Result<RowChanges> {
     // Doubles last, so that their rounding cannot change the order of rows that differ otherwise.
     let is_exact =
@@ -85,7 +106,7 @@ pub(crate) async fn compare(
                     .fields
                     .iter()
                     .map(|field| field.name())
-                    .filter(|name| !is_close(&old[name], &new[name])),
+                    .filter(|name| !is_close(&old[name], &new[name], tolerance)),
             );
             if key.is_empty() && !differing.is_empty() {
                 place = before.order(&after, 1);
@@ -114,7 +135,7 @@ pub(crate) async fn compare(
 }
 
 /// Both have one value.
-fn is_close(a: &ArrayRef, b: &ArrayRef) -> bool {
+fn is_close(a: &ArrayRef, b: &ArrayRef, tolerance: f64) -> bool {
     if a == b || a.is_null(0) || b.is_null(0) {
         return a == b;
     }
@@ -126,14 +147,14 @@ fn is_close(a: &ArrayRef, b: &ArrayRef) -> bool {
                 })
             };
             let (a, b) = (double(a), double(b));
-            (a - b).abs() <= TOLERANCE * a.abs().max(b.abs()).max(1.0) || (a.is_nan() && b.is_nan())
+            (a - b).abs() <= tolerance * a.abs().max(b.abs()).max(1.0) || (a.is_nan() && b.is_nan())
         }
         DataType::Struct(_) => a
             .as_struct()
             .columns()
             .iter()
             .zip(b.as_struct().columns())
-            .all(|(a, b)| is_close(a, b)),
+            .all(|(a, b)| is_close(a, b, tolerance)),
         _ => false,
     }
 }

@@ -1,10 +1,14 @@
 //! The tables that the lake has and the project no longer does, and what still hangs on them.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use lakewright_lake::{Lake, Layer, Snapshot, TableName};
-use lakewright_models::ModelState;
+use arrow::datatypes::Schema;
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+use futures::TryStreamExt;
+use lakewright_lake::{Lake, Layer, Snapshot, TableName, is_lineage};
 use lakewright_models::names::staging_table;
+use lakewright_models::{ModelState, Refused};
 use lakewright_project::Project;
 use lakewright_sql::wording::count;
 
@@ -12,8 +16,8 @@ use crate::Result;
 use crate::landing::Listing;
 use crate::pin::Pinned;
 use crate::stage::renamed_path;
-use crate::tables::ledger::Ledger;
-use crate::tables::{self, stored_name};
+use crate::tables::ledger::{Ledger, hiding};
+use crate::tables::{self, quarantine, stored_name};
 
 pub(crate) struct Leftovers(pub Vec<TableName>);
 
@@ -89,10 +93,11 @@ impl Leftovers {
         Ok(None)
     }
 
-    /// The removed models that were built from this source, each before those that it read.
-    pub async fn built_from(
+    /// The removed models that an erasure takes: those built from its source, each before those that it read, and any
+    /// other that has the value. What a model was built from may since have been renamed, edited or dropped.
+    pub async fn tainted(
         &self,
-        source: &str,
+        (source, value): (&str, &str),
         lake: &Lake,
         pinned: &Pinned,
     ) -> Result<Vec<TableName>> {
@@ -108,6 +113,14 @@ impl Leftovers {
             ));
         }
         let mut reached = vec![TableName::new(Layer::Staging, source)];
+        let former = Ledger::of(&pinned.table(&reached[0]))?.renamed_from.clone();
+        reached.extend(former.map(|former| TableName::new(Layer::Staging, &former.name)));
+        for table in self.0.iter().filter(|table| table.layer != Layer::Staging) {
+            if has_value(lake, &*lake.snapshot_of_any(table).await?, value).await? {
+                reads.retain(|(name, _)| name != table);
+                reached.push(table.clone());
+            }
+        }
         let is_next = |inputs: &[String], reached: &[TableName]| {
             reached
                 .iter()
@@ -122,9 +135,39 @@ impl Leftovers {
         Ok(reached
             .into_iter()
             .rev()
-            .filter(|table| self.0.contains(table))
+            .filter(|table| self.0.contains(table) && table.layer != Layer::Staging)
             .collect())
     }
+}
+
+/// In its rows or its refusals. Another tool's table is not looked at.
+async fn has_value(lake: &Lake, table: &Snapshot, value: &str) -> Result<bool> {
+    if table.check_is_ours().is_err() {
+        return Ok(false);
+    }
+    let (hide, refusals) = (hiding(value), quarantine::files_of(table)?);
+    for (files, schema) in [
+        (&table.files, table.schema.clone()),
+        (&refusals, Refused::schema()),
+    ] {
+        let values = schema
+            .fields()
+            .iter()
+            .filter(|field| !is_lineage(field.name()) && field.name() != "line");
+        let values = Arc::new(Schema::new(Vec::from_iter(values.cloned())));
+        for file in files {
+            let mut batches = lake.open(file).await?.rows(values.clone());
+            while let Some(rows) = batches.try_next().await? {
+                for column in rows.columns() {
+                    let texts = ArrayFormatter::try_new(column, &FormatOptions::new())?;
+                    if (0..column.len()).any(|row| hide(&texts.value(row).to_string()).is_some()) {
+                        return Ok(true);
+                    }
+                }
+            }
+        }
+    }
+    Ok(false)
 }
 
 fn remedies(old: &TableName, new: &str) -> String {

@@ -59,7 +59,7 @@ pub(crate) async fn removal(
                 rows: found.rows,
                 malformed: found.malformed,
             }));
-            whole = leftovers.built_from(name, lake, &pinned).await?;
+            whole = leftovers.tainted((name, &value.0), lake, &pinned).await?;
         }
         _ => {}
     }

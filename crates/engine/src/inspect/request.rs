@@ -9,6 +9,7 @@ use lakewright_project::{Project, Source, is_valid_name};
 use lakewright_runs::{Ingest, RunRequest};
 use lakewright_sql::wording::suggest;
 
+use super::leftovers::Leftovers;
 use crate::pin::Selection;
 use crate::stage::erase;
 use crate::tables::ledger::{Erased, Ledger};
@@ -44,13 +45,21 @@ pub(crate) async fn check_request(
             value,
         } => {
             let source = source_named(project, source)?;
-            erase::note_value(
-                &mut Erased::default(),
-                source,
-                &*ledger_of(lake, source).await?,
-                column,
-                &value.0,
-            )
+            let (ledger, leftovers) = (
+                ledger_of(lake, source).await?,
+                Leftovers::list(project, lake).await?,
+            );
+            if let Some(old) = leftovers
+                .0
+                .iter()
+                .find(|table| table.layer == Layer::Staging && ledger.last_drop == 0)
+            {
+                return Err(Error::InvalidRequest(format!(
+                    "the source `{}` has loaded nothing, and {old} is not in the project. Rename or drop that one first",
+                    source.name
+                )));
+            }
+            erase::note_value(&mut Erased::default(), source, &ledger, column, &value.0)
         }
     }
 }
@@ -126,12 +135,16 @@ async fn check_redate(project: &Project, lake: &Lake, path: &str, date: NaiveDat
                 "{twin} has the same bytes under that date. Retract one of the two"
             ));
         }
-        if !landing::is_storable_date(date)
-            || Some(date) < source.oldest_date(Utc::now().date_naive())
+        if !landing::is_storable_date(date) {
+            return refuse("that is outside the years 1 to 9999".into());
+        }
+        if let Some(oldest) = source
+            .oldest_date(Utc::now().date_naive())
+            .filter(|oldest| date < *oldest)
         {
-            return refuse(
-                "that is outside the years 1 to 9999, or older than the source's `keep`".into(),
-            );
+            return refuse(format!(
+                "the source's `keep` lets nothing before {oldest} stay"
+            ));
         }
     }
     if is_loaded {

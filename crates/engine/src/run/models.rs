@@ -6,14 +6,16 @@ use std::sync::Arc;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use lakewright_lake::Snapshot;
-use lakewright_models::{Compiled, Editions, ModelState, Occasion, Parsed};
+use lakewright_models::{Compiled, ModelState, Occasion, Parsed};
 use lakewright_runs::{Strategy, TableReport, TableStatus};
+use tokio::sync::RwLock;
 
 use super::Run;
 use super::step::{Ended, Outcome, STEPS_AT_ONCE, Step};
+use crate::error::Halt;
 use crate::pin::{Pinned, Selection};
 use crate::refresh::Refresh;
-use crate::tables::Inputs;
+use crate::tables::{Inputs, Readers};
 use crate::work::table_report;
 use crate::{Error, Result};
 
@@ -26,7 +28,13 @@ pub(super) async fn refresh_all(
     selection: &Selection,
 ) -> Ended<Arc<Snapshot>> {
     let forced = pinned.models.refreshed_by(run.request);
-    let readers = pinned.readers();
+    let shared = &Shared {
+        run,
+        pinned,
+        selection,
+        readers: pinned.readers(),
+        memory: RwLock::new(()),
+    };
     let mut waiting: Vec<_> = pinned.models.0.iter().zip(compiled).collect();
     for (parsed, model) in waiting.extract_if(.., |(parsed, _)| !selection.has(&parsed.table)) {
         // If its state cannot be read, those after it are skipped.
@@ -51,12 +59,10 @@ pub(super) async fn refresh_all(
             let (parsed, model) = waiting.remove(ready);
             let name = parsed.table.to_string();
             let step = refresh(
-                run,
-                (pinned, selection),
+                shared,
                 parsed,
                 model,
                 inputs.clone(),
-                readers.of(&name),
                 forced.contains(&name),
             );
             running.push(step.map(|outcome| (name, outcome)).boxed());
@@ -76,13 +82,27 @@ pub(super) async fn refresh_all(
     }
 }
 
+/// What the models of one pass have in common.
+struct Shared<'a> {
+    run: Run<'a>,
+    pinned: &'a Pinned,
+    selection: &'a Selection,
+    readers: Readers,
+    /// Held for reading by each model at work, and for writing by one that needs all of `memory_limit`.
+    memory: RwLock<()>,
+}
+
 async fn refresh(
-    run: Run<'_>,
-    (pinned, selection): (&Pinned, &Selection),
+    Shared {
+        run,
+        pinned,
+        selection,
+        readers,
+        memory,
+    }: &Shared<'_>,
     parsed: &Parsed,
     model: &Result<Compiled>,
     inputs: Inputs,
-    read_at: &Editions,
     full_refresh: bool,
 ) -> Outcome<(Arc<Snapshot>, ModelState)> {
     let table = pinned.table(&parsed.table);
@@ -120,9 +140,16 @@ async fn refresh(
             session: &pinned.session,
             site: &step.site,
             project: run.project,
-            read_at,
+            read_at: readers.of(&parsed.table.to_string()),
         };
-        let (after, state, report) = refresh.run(decision).await?;
+        let beside_others = memory.read().await;
+        let mut outcome = refresh.run(decision).await;
+        drop(beside_others);
+        if let Err(Halt::Error(Error::Limit(_))) = outcome {
+            let _alone = memory.write().await;
+            outcome = refresh.run(inputs.decide(model, &table, occasion)?).await;
+        }
+        let (after, state, report) = outcome?;
         step.report(report, &after);
         Ok((after, state))
     };

@@ -72,8 +72,10 @@ pub(super) async fn start(run: Run<'_>) -> Result<Option<Start>> {
     let doomed = match request {
         RunRequest::Drop { table } => vec![leftover_named(project, table)?],
         RunRequest::Rename { old, .. } => vec![leftover_named(project, &format!("staging.{old}"))?],
-        RunRequest::Erase { source, .. } => {
-            leftovers.built_from(source, &sites.lake, &pinned).await?
+        RunRequest::Erase { source, value, .. } => {
+            leftovers
+                .tainted((source, &value.0), &sites.lake, &pinned)
+                .await?
         }
         _ => Vec::new(),
     };

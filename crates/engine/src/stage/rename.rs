@@ -8,21 +8,37 @@ use lakewright_project::Source;
 use lakewright_sql::wording::count;
 
 use super::amendment::Amendment;
+use crate::landing::checked_path;
 use crate::tables::ledger::{FormerSelf, Ledger, Status};
 use crate::tables::quarantine;
 use crate::tables::rewrite::{Destination, with_column};
 use crate::work::Site;
 use crate::{Error, Result};
 
-/// What a file of the source `old` is known as in `new`. A source's folder has its name, and is renamed along with it.
+/// What a file of the source `old` is known as in `new`. Unless that takes its path, the file has moved with the source.
 pub(crate) fn renamed_path(path: &str, old: &str, new: &Source) -> String {
+    let literal = new
+        .path()
+        .split(['*', '?', '[', '{'])
+        .next()
+        .unwrap_or_default();
     let within = path
         .strip_prefix(old)
         .filter(|rest| rest.starts_with('/') && !new.matches(path));
-    let moved = within
-        .map(|rest| format!("{}{rest}", new.name))
-        .filter(|moved| new.matches(moved));
-    moved.unwrap_or_else(|| path.to_owned())
+    let moved = within.map(|rest| {
+        format!(
+            "{}{rest}",
+            literal
+                .rsplit_once('/')
+                .map_or(literal, |(folder, _)| folder)
+        )
+    });
+    let whole = within.map(|rest| format!("{literal}{rest}"));
+    [whole, moved]
+        .into_iter()
+        .flatten()
+        .find(|moved| !moved.contains("//") && new.matches(moved))
+        .unwrap_or_else(|| path.to_owned())
 }
 
 impl Amendment {
@@ -65,9 +81,9 @@ impl Amendment {
                 table.name
             )));
         }
-        if self.ledger.last_drop > 0 {
+        if self.ledger.last_drop > 0 || !self.ledger.erased.is_empty() {
             return Err(Error::Failed(format!(
-                "it has loaded files of its own, so it cannot take those of {}. To start it over, take the source out of \
+                "it has files or erasures of its own, so it cannot take those of {}. To start it over, take the source out of \
                  the project, `lakewright drop {}`, and put it back",
                 table.name, self.base.name
             )));
@@ -99,6 +115,7 @@ impl Amendment {
             types: ledger.types,
             typed_by: ledger.typed_by,
             erased: ledger.erased.clone(),
+            notation_when_whole: ledger.notation_when_whole.clone(),
             renamed_from: Some(former),
             ..Ledger::default()
         };
@@ -122,6 +139,21 @@ impl Amendment {
         for (path, drop) in ledger.files.live() {
             self.ledger.files.set_drop(&renamed(path), drop.clone());
             self.retype(drop.id);
+        }
+        if let Some((path, _)) = ledger.files.live().next_back() {
+            if !source.matches(&renamed(path)) {
+                self.notices.push(format!(
+                    "The source's `path` does not take files such as {path}. If they were moved, a correction will add to their rows and not replace them, so retract each before it is corrected"
+                ));
+            } else if renamed(path) != path
+                && let Ok(file) = checked_path(path)
+                && site.landing.find(&file).await?.is_some()
+            {
+                self.notices.push(format!(
+                    "{path} is now known as {}. Move the files of the landing zone likewise",
+                    renamed(path)
+                ));
+            }
         }
         self.reason = Some(format!(
             "{} carried over from {}",

@@ -13,7 +13,7 @@ use lakewright_runs::{DropReport, Ingest, RunRequest, RunStatus, TableStatus};
 use serde::Serialize;
 
 use crate::inspect::catalog::type_name;
-use crate::inspect::difference::{RowChanges, compare, scan};
+use crate::inspect::difference::{RowChanges, Terms, compare, scan};
 use crate::pin::Pinned;
 use crate::run::Run;
 use crate::tables::version::missing_from;
@@ -22,6 +22,8 @@ use crate::work::{RunControl, Sites};
 use crate::{Error, Result};
 
 const EXAMPLES: u64 = 3;
+/// Fine enough for a cent in a billion.
+const TOLERANCE: f64 = 1e-12;
 
 #[derive(Debug, Serialize)]
 pub struct Diff {
@@ -220,7 +222,17 @@ async fn table_diff(
             scan(Arc::new(StoredTable::new(schema.clone(), gone)))?,
             scan(Arc::new(StoredTable::new(new.schema.clone(), come)))?,
         ];
-        rows = compare(&pinned.session, sides, &shared, &key, EXAMPLES).await?;
+        rows = compare(
+            &pinned.session,
+            sides,
+            &shared,
+            Terms {
+                key: &key,
+                examples: EXAMPLES,
+                tolerance: TOLERANCE,
+            },
+        )
+        .await?;
     }
     Ok(TableDiff {
         name: new.name.to_string(),

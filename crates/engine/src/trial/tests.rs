@@ -18,7 +18,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::compile::compile;
-use crate::inspect::difference::{compare, scan};
+use crate::inspect::difference::{Terms, compare, scan};
 use crate::inspect::recompute::{Computed, recompute};
 use crate::pin::Pinned;
 use crate::tables::rewrite::Destination;
@@ -289,7 +289,16 @@ impl Trial<'_> {
             side(&[typed(expected, &schema, &self.test.model)?])?,
             side(found)?,
         ];
-        let changes = compare(&self.pinned.session, sides, &schema, &[], MOST_SHOWN).await?;
+        let changes = compare(
+            &self.pinned.session,
+            sides,
+            &schema,
+            Terms {
+                examples: MOST_SHOWN,
+                ..Terms::default()
+            },
+        )
+        .await?;
         let mut mismatch = Mismatch::default();
         for change in changes.examples {
             mismatch.missing.extend(change.before);
@@ -315,6 +324,28 @@ fn check_columns(rows: &[Row], schema: &Schema, table: &str) -> Result<()> {
 }
 
 fn typed(rows: &[Row], schema: &SchemaRef, table: &str) -> Result<RecordBatch> {
+    // The decoder would cut these short, and a wrong expectation pass.
+    let is_too_fine = |(name, value): &(&String, &Value)| match (
+        schema.field_with_name(name).map(Field::data_type),
+        value.as_str(),
+    ) {
+        (Ok(DataType::Date32), Some(text)) => text.contains(':'),
+        (Ok(DataType::Decimal128(_, scale)), Some(text)) => text
+            .split_once('.')
+            .is_some_and(|(_, places)| places.trim_end_matches('0').len() > *scale as usize),
+        (Ok(other), Some(text)) => {
+            other.is_integer()
+                && text
+                    .parse::<f64>()
+                    .is_ok_and(|number| number.fract() != 0.0)
+        }
+        _ => false,
+    };
+    if let Some((name, value)) = rows.iter().flatten().find(is_too_fine) {
+        return Err(Error::Failed(format!(
+            "a row for {table} does not fit its columns: `{name}` cannot hold {value}"
+        )));
+    }
     let decode = || {
         let mut decoder = ReaderBuilder::new(schema.clone())
             .with_coerce_primitive(true)

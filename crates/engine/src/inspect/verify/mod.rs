@@ -22,7 +22,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::difference::{compare, scan};
+use super::difference::{Terms, compare, scan};
 use super::recompute::{Computed, recompute};
 use crate::compile::{compile, staged_columns};
 use crate::pin::{Pinned, Selection};
@@ -291,8 +291,13 @@ impl Audit<'_> {
         let mut problems = Vec::new();
         let stored = scan(Arc::new(StoredTable::whole(table)))?;
         if self.digest(&stored, &model.schema).await? != kept {
-            let difference =
-                compare(self.session(), [stored, passing], &model.schema, &[], 1).await?;
+            let difference = compare(
+                self.session(),
+                [stored, passing],
+                &model.schema,
+                Terms::default(),
+            )
+            .await?;
             let show = |row: Option<Value>| {
                 row.map_or("no row".into(), |row| {
                     String::from_iter(row.to_string().chars().take(400))

@@ -4,7 +4,7 @@
 
 mod search;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use arrow::array::{AsArray, RecordBatch, StringArray};
@@ -17,11 +17,11 @@ use lakewright_values::Notations;
 use object_store::path::Path;
 
 use super::amendment::Amendment;
-use super::survey::Finding;
+use super::survey::{self, Finding};
 use crate::tables::ledger::{Erased, Ledger, StagedDrop, Status};
-use crate::tables::quarantine;
-use crate::tables::rewrite::Destination;
+use crate::tables::rewrite::{Destination, files_of};
 use crate::tables::view::View;
+use crate::tables::{quarantine, staging};
 use crate::work::Site;
 use crate::{Error, Result};
 use search::{Counts, Kind, Search, as_typed};
@@ -203,9 +203,16 @@ impl Amendment {
             .await?;
         for drop in &mut kept.drops {
             take_off(drop, counts.get(&drop.id).copied().unwrap_or_default());
-            drop.typing
-                .iter_mut()
-                .for_each(|typing| typing.bounds = Box::default());
+            if let Some(typing) = drop
+                .typing
+                .as_mut()
+                .filter(|_| counts.contains_key(&drop.id))
+            {
+                typing.bounds = Box::default();
+                self.ledger
+                    .notation_when_whole
+                    .insert(drop.id, typing.notation.clone());
+            }
         }
         self.ledger
             .files
@@ -222,14 +229,12 @@ impl Amendment {
     }
 
     /// Out of the files that this amendment adds.
-    pub(super) async fn keep_erased_out(
-        &mut self,
-        site: &Site,
-        staging: &Destination,
-    ) -> Result<()> {
+    pub(super) async fn keep_erased_out(&mut self, site: &Site, to: &Destination) -> Result<()> {
         if self.ledger.erased.is_empty() {
             return Ok(());
         }
+        self.settle_notations(site.draft.lake(), &staging::columns(&to.schema))
+            .await?;
         let findings = self.findings.clone();
         let notation_of = |id| match findings.get(&id)? {
             Finding::Settled { notation, .. } => Some(notation.clone()),
@@ -245,15 +250,64 @@ impl Amendment {
             )
             .await?;
         for (id, rows) in search
-            .clear(&site.draft, &mut self.staged, staging, Kind::Rows)
+            .clear(&site.draft, &mut self.staged, to, Kind::Rows)
             .await?
         {
             self.ledger
                 .files
                 .edit_drop(id, |_, drop| take_off(drop, rows));
             // Its least or greatest number may be the value.
-            if let Some(Finding::Settled { spans, .. }) = self.findings.get_mut(&id) {
+            if let Some(Finding::Settled {
+                spans, notation, ..
+            }) = self.findings.get_mut(&id)
+            {
                 spans.clear();
+                self.ledger.notation_when_whole.insert(id, notation.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// Before any row is taken out, and for a drop that has lost some already, by what it showed when it was whole.
+    async fn settle_notations(&mut self, lake: &Lake, columns: &[String]) -> Result<()> {
+        let (view, ledger) = (View::new(&self.source, columns), &self.ledger);
+        let open = ledger
+            .files
+            .untyped()
+            .filter(|drop| !self.findings.contains_key(&drop.id));
+        let (reduced, whole): (Vec<_>, Vec<_>) = open.partition(|drop| drop.erased > 0);
+        let assuming = |drop: &StagedDrop| {
+            view.clone().assuming(
+                &ledger
+                    .notation_when_whole
+                    .get(&drop.id)
+                    .cloned()
+                    .unwrap_or_default(),
+            )
+        };
+        let groups = Vec::from_iter(reduced.into_iter().map(|drop| (assuming(drop), vec![drop])));
+        // A drop that leaves the table and is staged again must not be counted twice.
+        let (again, others) = whole
+            .into_iter()
+            .partition(|drop| self.gone.contains(&drop.id));
+        for (view, drops) in groups
+            .into_iter()
+            .chain([(view.clone(), again), (view.clone(), others)])
+        {
+            let drops = BTreeMap::from_iter(
+                drops
+                    .into_iter()
+                    .map(|drop| (drop.id, (*drop.detected).clone())),
+            );
+            let ids = BTreeSet::from_iter(drops.keys().copied());
+            let files = [
+                files_of(&self.staged, &ids),
+                files_of(&self.base.files, &(&ids - &self.gone)),
+            ]
+            .concat();
+            if view.typed_columns().next().is_some() {
+                self.findings
+                    .extend(survey::read_back(lake, &Arc::new(view), files, &drops).await?);
             }
         }
         Ok(())
@@ -317,7 +371,7 @@ impl Amendment {
                     .filter(|(_, drop)| drop.erased > 0),
             );
         }
-        let mut places = BTreeSet::new();
+        let (mut places, mut shelves) = (BTreeSet::new(), BTreeMap::<_, Vec<_>>::new());
         for (path, drop) in drops {
             // Under `append`, the path may have later bytes.
             let same_bytes = files
@@ -328,7 +382,10 @@ impl Amendment {
                     .filter(|(_, entry)| entry.latest.hash == drop.file.hash)
                     .map(|(path, _)| path.to_owned()),
             );
-            places.insert(format!("{ARCHIVE}/{}/{path}", drop.shelf()));
+            shelves
+                .entry(drop.shelf())
+                .or_default()
+                .push((path.rsplit('/').next(), drop.file.bytes));
         }
         let mut present = Vec::new();
         for place in places {
@@ -337,6 +394,17 @@ impl Amendment {
             {
                 present.push(place);
             }
+        }
+        // By name and size, since the source's folder may have had another name then.
+        for (shelf, wanted) in shelves {
+            let archived = site
+                .landing
+                .list(Some(&Path::from(format!("{ARCHIVE}/{shelf}"))))
+                .await?
+                .into_iter();
+            let archived =
+                archived.filter(|file| wanted.contains(&(file.location.filename(), file.size)));
+            present.extend(archived.map(|file| file.location.to_string()));
         }
         if !present.is_empty() {
             self.notices.push(format!(

@@ -124,8 +124,9 @@ impl Search<'_> {
 
     fn marks(&self, rows: &RecordBatch, kind: Kind) -> Result<Vec<bool>> {
         if let Kind::Malformed = kind {
+            let has = |text: &str| self.erased.hide(text).is_some();
             let has_value = |text: Option<&str>| {
-                text.is_some_and(|text| text != ERASED && self.erased.hide(text).is_some())
+                text.is_some_and(|text| text != ERASED && (has(text) || has(&unescaped(text))))
             };
             return Ok(rows["record"]
                 .as_string::<i32>()
@@ -161,4 +162,29 @@ impl Search<'_> {
         }
         Ok(marks)
     }
+}
+
+/// A record that was not parsed still has the escapes of CSV or JSON.
+fn unescaped(record: &str) -> String {
+    let (mut units, mut signs) = (Vec::new(), record.chars().peekable());
+    while let Some(sign) = signs.next() {
+        let meant = match (
+            sign,
+            signs.next_if(|next| sign == '\\' || [sign, *next] == ['"'; 2]),
+        ) {
+            (_, Some('u')) => {
+                units.extend(u16::from_str_radix(
+                    &String::from_iter(signs.by_ref().take(4)),
+                    16,
+                ));
+                continue;
+            }
+            (_, Some('n')) => '\n',
+            (_, Some('r')) => '\r',
+            (_, Some('t')) => '\t',
+            (sign, escaped) => escaped.unwrap_or(sign),
+        };
+        units.extend_from_slice(meant.encode_utf16(&mut [0; 2]));
+    }
+    String::from_utf16_lossy(&units)
 }

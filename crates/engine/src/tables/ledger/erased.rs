@@ -93,13 +93,16 @@ impl Erased {
     }
 }
 
-/// Takes a value out of any text that has it, as it is or as a message quotes it.
+/// Takes a value out of any text that has it, as it is, in another case, or as a message quotes it.
 pub fn hiding(value: &str) -> impl Fn(&str) -> Option<String> + Sync + use<> {
     let mut erased = Erased::default();
     let quoted = serde_json::Value::from(value.trim()).to_string();
+    let spellings = [value.trim(), &quoted[1..quoted.len() - 1]];
     erased.add(
         &[],
-        &[value.trim().into(), quoted[1..quoted.len() - 1].into()],
+        spellings
+            .map(|text| [text.into(), text.to_lowercase(), text.to_uppercase()])
+            .as_flattened(),
     );
     move |text| erased.hide(text)
 }

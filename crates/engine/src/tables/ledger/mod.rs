@@ -5,10 +5,12 @@ mod erased;
 mod files;
 mod paging;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use lakewright_lake::{DataFile, Snapshot};
 use lakewright_models::{Content, Fingerprint, History, Slices};
+use lakewright_values::Notations;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -56,6 +58,9 @@ pub(crate) struct Ledger {
     pub typed_history: History<Readings>,
     #[serde(default, skip_serializing_if = "Erased::is_empty")]
     pub erased: Erased,
+    /// Of the drops that have lost rows to an erasure, since those may have been all that showed it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub notation_when_whole: BTreeMap<i64, Notations>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub renamed_from: Option<FormerSelf>,
 }

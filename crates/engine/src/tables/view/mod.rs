@@ -104,6 +104,19 @@ impl View {
         }
     }
 
+    /// As if each column were set to this notation, where the project sets none.
+    pub fn assuming(mut self, notations: &Notations) -> Self {
+        for ViewColumn { name, spec, .. } in &mut self.columns {
+            let (own, known, set) = (&mut spec.notation, notations.of(name), &self.conventions);
+            if spec.column_type.is_number() {
+                own.decimal_mark = own.decimal_mark.or(set.decimal_mark).or(known.decimal_mark);
+            } else if spec.column_type.data_type().is_temporal() {
+                own.date_order = own.date_order.or(set.date_order).or(known.date_order);
+            }
+        }
+        self
+    }
+
     /// Covers every setting that bears on the view's rows.
     pub fn fingerprint(source: &Source) -> Fingerprint {
         let columns: Vec<_> = source
