@@ -78,6 +78,14 @@ def takes_every_type(connection):
         same(connection.execute(f"SELECT %s FROM {table} LIMIT 1", [text]).fetchone(), (text,))
 
 
+def tells_the_types_of_parameters(connection):
+    sql = b"SELECT $1::int + 1 FROM orders WHERE due < $2 AND name = $3 LIMIT $4"
+    connection.pgconn.prepare(b"open", sql)
+    described = connection.pgconn.describe_prepared(b"open")
+    types = [psycopg.adapters.types[described.param_type(at)].name for at in range(4)]
+    same(types, ["int4", "date", "text", "int8"])
+
+
 def streams_and_cancels(connection):
     with connection.transaction(), connection.cursor("endless") as cursor:
         same(cursor.execute(ENDLESS).fetchmany(2), [(1,), (2,)])
@@ -141,6 +149,7 @@ def is_inspected():
 with connect(autocommit=True) as first:
     reads_every_type(first)
     takes_every_type(first)
+    tells_the_types_of_parameters(first)
     streams_and_cancels(first)
     sees_the_next_version(first)
     is_guarded(first)

@@ -1,7 +1,11 @@
 //! The values of a prepared statement's `$1`, `$2`, which have more types than a project's variables.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 
+use arrow::datatypes::DataType;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{self, LogicalPlan};
 use datafusion::sql::sqlparser::ast::{self, CastKind, Expr, VisitMut, visit_expressions_mut};
 use datafusion::sql::sqlparser::parser::Parser;
 use serde::{Deserialize, Serialize};
@@ -76,4 +80,33 @@ pub fn bind_arguments(tree: &mut impl VisitMut, arguments: &[Argument]) -> Resul
         ControlFlow::<()>::Continue(())
     });
     Ok(())
+}
+
+/// Those that the plan shows, by `$n`. Some drivers ask before they send a value.
+pub fn placeholder_types(plan: &LogicalPlan) -> HashMap<String, DataType> {
+    let inferred = plan.get_parameter_types().unwrap_or_default().into_iter();
+    let mut types = HashMap::from_iter(inferred.filter_map(|(name, known)| Some((name, known?))));
+    let mut note = |value: &logical_expr::Expr, known: &DataType| {
+        if let logical_expr::Expr::Placeholder(placeholder) = value {
+            types
+                .entry(placeholder.id.clone())
+                .or_insert_with(|| known.clone());
+        }
+    };
+    let _ = plan.apply_with_subqueries(|node| {
+        node.apply_expressions(|whole| {
+            match node {
+                LogicalPlan::Limit(_) => note(whole, &DataType::Int64),
+                LogicalPlan::Filter(_) => note(whole, &DataType::Boolean),
+                _ => {}
+            }
+            whole.apply(|part| {
+                if let logical_expr::Expr::Cast(cast) = part {
+                    note(&cast.expr, cast.field.data_type());
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    });
+    types
 }

@@ -21,7 +21,7 @@ mod tests;
 mod text;
 pub mod wording;
 
-pub use arguments::{Argument, bind_arguments};
+pub use arguments::{Argument, bind_arguments, placeholder_types};
 pub use functions::numbers::canonical;
 pub use functions::{aggregate_functions, mended, scalar_functions};
 pub use names::Unasked;

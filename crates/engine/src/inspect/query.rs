@@ -206,7 +206,12 @@ impl Query {
         let context = &self.session(lake, &statement).await?;
         let mut open_types = HashMap::new();
         if self.client.describes_only {
-            open_types = types_of_placeholders(context, statement.clone()).await;
+            let open = sql::plan(&context.state(), statement.clone(), unasked).await;
+            open_types.extend(
+                open.iter()
+                    .flat_map(sql::placeholder_types)
+                    .map(|(name, known)| (name, known.to_string())),
+            );
             sql::bind_arguments(
                 &mut statement,
                 &vec![Argument::Null; self.client.arguments.len()],
@@ -328,21 +333,6 @@ impl Query {
         stored.version().ok_or_else(unknown)?;
         Ok(Arc::new(Skipping::stored(lake, stored)))
     }
-}
-
-/// Those that the planner can tell.
-async fn types_of_placeholders(
-    context: &SessionContext,
-    statement: ast::Statement,
-) -> HashMap<String, String> {
-    let plan = sql::plan(&context.state(), statement, unasked).await.ok();
-    let types = plan
-        .and_then(|plan| plan.get_parameter_types().ok())
-        .unwrap_or_default();
-    types
-        .into_iter()
-        .filter_map(|(name, known)| Some((name, known?.to_string())))
-        .collect()
 }
 
 const READ_ONLY: &str =

@@ -17,7 +17,8 @@ use super::tables::{DESCRIPTION, FIRST_FREE_OID, Table, oid_named};
 use crate::Settings;
 
 /// They describe what the lake has none of.
-const ALWAYS_NULL: [&str; 13] = [
+const ALWAYS_NULL: [&str; 14] = [
+    "pg_advisory_unlock_all",
     "pg_size_pretty",
     "pg_table_size",
     "pg_get_function_result",
