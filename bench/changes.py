@@ -2,10 +2,12 @@
 
 import itertools
 import json
+import os
 import shutil
 import statistics
 import sys
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -30,13 +32,13 @@ def write_days(landing: Path, days: range, dated: bool) -> None:
             generate.write(database, rows, landing / source / folder / f"{day:05}.csv")
 
 
-def built_shop(bench: Bench, days: int, dated: bool) -> Project:
+def built_shop(bench: Bench, days: int, dated: bool, env: dict[str, str] | None = None) -> Project:
     name = f"shop-{days}{'-dated' * dated}"
     history = bench.data(name, partial(write_days, days=range(days), dated=dated))
-    project = Project(bench.binary, bench.work / f"project-{name}")
+    project = Project(bench.binary, bench.work / f"project-{name}", env or {})
     shutil.rmtree(project.root, ignore_errors=True)
     shutil.copytree(shop.PROJECT, project.root)
-    shutil.copytree(history, project.root / "landing")
+    shutil.copytree(history, project.root / "landing", copy_function=os.link)
     project.run()
     project.output("maintain", "--retention", "0s")
     return project
@@ -48,6 +50,18 @@ def written(project: Project, *flags: str) -> Cost:
     before = sum(file.stat().st_size for file in lake.rglob("*") if file.is_file()) / 1e6
     cost = timed(project.command("run", *flags), lake, project.env)
     return replace(cost, output_mb=cost.output_mb - before)
+
+
+def duckdb_rebuild(database: Path, project: Project) -> Callable[[], Cost]:
+    """Times its models alone, each time over what the project's landing zone then has."""
+    shutil.rmtree(database.parent, ignore_errors=True)
+    database.parent.mkdir()
+
+    def rebuild() -> Cost:
+        shop.load(database, project.root / "landing")
+        return timed([sys.executable, "-B", shop.__file__, database], database.parent, {})
+
+    return rebuild
 
 
 def strategies(project: Project) -> dict[str, str]:
@@ -74,13 +88,7 @@ def one_day(bench: Bench, dated: bool) -> None:
         return written(projects[history])
 
     database = bench.work / "shop-peer/shop.duckdb"
-    shutil.rmtree(database.parent, ignore_errors=True)
-    database.parent.mkdir()
-
-    def peer() -> Cost:
-        shop.load(database, projects[LONG].root / "landing")
-        return timed([sys.executable, "-B", shop.__file__, database], database.parent, {})
-
+    peer = duckdb_rebuild(database, projects[LONG])
     contestants = {f"{history} days": partial(next_day, history) for history in projects}
     short, long, duck = interleaved({**contestants, "DuckDB": peer}, bench.rounds).values()
     print(f"  {dict(Counter(strategies(projects[LONG]).values()))}")

@@ -14,6 +14,7 @@ import s3_meter
 from ageing import busy_day, large_ledger, one_more, one_more_on_s3
 from changes import shop_day, shop_shares, tpch
 from measure import interleaved, timed
+from rebuilds import shop_large, shop_rebuild
 from snapshots import snapshots
 from workbench import MILLION, SMALL_FILE_ROWS, Bench
 
@@ -128,6 +129,8 @@ PARTS = {
         taxi,
         memory,
         increment,
+        shop_rebuild,
+        shop_large,
         shop_day,
         shop_shares,
         tpch,
@@ -149,7 +152,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--binary", type=Path, required=True)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--work", type=Path, help="keeps the generated data; needs 15 GB")
+    parser.add_argument("--work", type=Path, help="keeps the generated data; needs 30 GB")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")

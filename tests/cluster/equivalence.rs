@@ -407,3 +407,39 @@ fn a_model_fails_in_the_same_words() {
         "{run:#}"
     );
 }
+
+#[test]
+#[ignore = "needs S3 and lakewright-cluster"]
+fn several_executors_load_one_large_file() {
+    let pair =
+        Pair::new(|| TestProject::new("[sources.notes.columns]\nid = 'int'\nprice = 'double'"));
+    let filler = "so long that few rows fill the file ".repeat(55);
+    let rows = |odd: &str| {
+        let row = |id: usize| match id {
+            // The only value that shows the decimal mark is in a span of its own.
+            9_000 => format!("{id};2,5;x\n{odd}\n"),
+            _ => format!("{id};1,250;\"{filler}\n1;2;3\"\n"),
+        };
+        format!(
+            "Notes\n\nid;price;text\n{}",
+            String::from_iter((0..18_500).map(row))
+        )
+    };
+    let load = |path: &str, content: &str| {
+        pair.land(path, content);
+        let command = ["run", "--partition-date", "2024-06-01"];
+        let (expected, run) = (pair.alone.json(&command), pair.spread.json(&command));
+        assert_eq!(run["drops"], expected["drops"], "{run:#}");
+        for sql in [
+            "SELECT _source_file, count(*), sum(_line * id), sum(price), sum(length(text)) FROM source.notes GROUP BY 1",
+            "SELECT * FROM system.quarantine",
+            "SELECT path, outcome, content_hash, message FROM system.drops",
+        ] {
+            assert_same_rows(&pair.spread.query(sql), &pair.alone.query(sql));
+        }
+        executors_of(named(&run["tables"], "staging.notes")).len()
+    };
+    assert_eq!(load("notes/plain.csv", &rows("1;too;many;fields")), 2);
+    // What follows a second header depends on it, so this one is loaded whole.
+    load("notes/joined.csv", &rows("id;price;text"));
+}

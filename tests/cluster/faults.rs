@@ -52,12 +52,13 @@ fn a_scheduler_without_executors_changes_nothing() {
 
 #[test]
 #[ignore = "needs lakewright-cluster"]
-fn executors_of_another_version_change_nothing() {
+fn executors_of_another_build_change_nothing() {
     let cluster = Cluster::start(1, None);
     let project = sales(cluster.url());
     let definition = Project::load_with_env(project.root(), &[], &|_| None).unwrap();
-    let older = Arc::new(Client { version: "0.0.1" });
-    let engine = Engine::open(definition).unwrap().with_cluster(older);
+    let version = concat!(env!("CARGO_PKG_VERSION"), "+0123456789abcdef");
+    let other = Arc::new(Client { version });
+    let engine = Engine::open(definition).unwrap().with_cluster(other);
 
     let request = RunRequest::Ingest(Ingest::default());
     let control = RunControl::new(uuid::Uuid::now_v7(), Trigger::Cli);
@@ -65,7 +66,11 @@ fn executors_of_another_version_change_nothing() {
     let (status, report) = runtime.block_on(engine.run(&request, &control));
     assert_eq!(status, RunStatus::Failed);
     let error = report.error.unwrap();
-    assert!(error.contains("but the service is 0.0.1"), "{error}");
+    let both = format!(
+        "is Lakewright {}, but the service is {version}",
+        lakewright_cluster::VERSION
+    );
+    assert!(error.contains(&both), "{error}");
     assert_lake_is_empty(&project);
 
     project.run_ok();

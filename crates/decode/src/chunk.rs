@@ -25,6 +25,25 @@ pub struct Chunk {
     pub malformed: Vec<Malformed>,
 }
 
+impl Chunk {
+    /// Takes off its last rows, which it must have.
+    pub(crate) fn pop_rows(&mut self, count: usize) -> Vec<(u64, Vec<String>)> {
+        let kept = self.lines.len() - count;
+        let cells = |row| {
+            self.columns
+                .iter()
+                .map(|column| column.value(row).to_owned())
+                .collect()
+        };
+        let rows = (kept..kept + count)
+            .map(|row| (self.lines.value(row) as u64, cells(row)))
+            .collect();
+        (self.columns.iter_mut()).for_each(|column| *column = column.slice(0, kept));
+        self.lines = self.lines.slice(0, kept);
+        rows
+    }
+}
+
 /// A record that is not a row of the table.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Malformed {
@@ -150,11 +169,26 @@ impl ColumnBuilder {
                 "a value is too long to store: the most is 2 GiB",
             ));
         }
-        // With no early exit, this first look is vectorised.
+        // With no early exit, these first looks are vectorised.
         let pairs = offsets.iter().zip(&offsets[1..]);
         let has_empty = pairs.fold(false, |found, (start, end)| found | (start == end));
+        let is_ascii = bytes.iter().fold(0, |bits, byte| bits | byte).is_ascii();
         let filled = || BooleanBuffer::collect_bool(rows, |row| offsets[row] != offsets[row + 1]);
         let nulls = has_empty.then(|| NullBuffer::new(filled()));
+        let pairs = offsets.iter().zip(&offsets[1..]);
+        let is_ordered = pairs.fold(true, |so_far, (start, end)| so_far & (start <= end));
+        if is_ascii && is_ordered && (offsets[0], offsets[rows] as usize) == (0, bytes.len()) {
+            // SAFETY: the offsets rise from zero to the end of the bytes, any cut of ASCII is UTF-8, and there is a null bit
+            // for each row. Arrow would check the same a row at a time.
+            #[expect(unsafe_code)]
+            return Ok(unsafe {
+                StringArray::new_unchecked(
+                    OffsetBuffer::new_unchecked(offsets.into()),
+                    bytes.into(),
+                    nulls,
+                )
+            });
+        }
         StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)
             .map_err(|error| Error::rejected(format!("the file is not text: {error}")))
     }

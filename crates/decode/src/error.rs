@@ -67,6 +67,11 @@ impl Error {
         ))
     }
 
+    /// For the reader of a span, whose caller then reads on by itself.
+    pub(crate) fn needs_whole_file() -> Self {
+        Self::rejected("this part of the file cannot be read without the rest")
+    }
+
     pub(crate) fn empty() -> Self {
         Self::rejected("the file is empty; export it again")
     }

@@ -24,6 +24,7 @@
 
 mod charset;
 mod chunk;
+mod damage;
 mod delimited;
 mod error;
 mod format;
@@ -42,11 +43,12 @@ mod workbook;
 mod zip_member;
 
 pub use chunk::{Chunk, Malformed};
+pub use damage::Damage;
 pub use error::{Error, Rejection};
 pub use input::Input;
 pub use names::{RESERVED_COLUMNS, column_name, is_numbered};
 pub use options::{Delimiter, Encoding, InvalidSetting, Mark, ReadOptions, Sheet, ShortRows};
-pub use reader::Reader;
+pub use reader::{Place, Reader, Span};
 pub use table::Detected;
 
 /// Raise it with any change that gives some delimited file other rows or columns, or lets a rejected one load.

@@ -1,28 +1,41 @@
 //! A file of any format, chunk by chunk.
 
+use serde::{Deserialize, Serialize};
+
 use crate::chunk::ChunkBuilder;
-use crate::delimited::Delimited;
+use crate::delimited::{Delimited, SEARCHED_BYTES};
 use crate::format::Format;
 use crate::json::Json;
 use crate::parquet::Parquet;
 use crate::table::{Detected, Table};
 use crate::unpack::Package;
 use crate::workbook::Workbook;
-use crate::{Chunk, Error, Input, ReadOptions, rule};
+use crate::{Chunk, Damage, Error, Input, ReadOptions};
 
-/// A file is never rejected for this many malformed records, however short it is.
-const TOLERATED_MALFORMED: u64 = 10;
+/// The start of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place {
+    pub offset: u64,
+    /// From 1.
+    pub line: u64,
+}
 
-/// Reads one file, on the calling thread.
+/// Some of a file's records. `None` is its start or its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Span {
+    pub from: Option<Place>,
+    pub to: Option<Place>,
+}
+
+/// Reads one file, on the calling thread unless it is given more.
 pub struct Reader {
     table: Box<dyn Table>,
     chunk: ChunkBuilder,
     /// The part that is known at the start.
     detected: Detected,
     max_malformed: f64,
-    records: u64,
-    damaged: u64,
-    first_damage: Option<(u64, String)>,
+    damage: Damage,
+    span: Option<Span>,
 }
 
 impl Reader {
@@ -67,10 +80,31 @@ impl Reader {
             table,
             detected,
             max_malformed: options.max_malformed,
-            records: 0,
-            damaged: 0,
-            first_damage: None,
+            damage: Damage::default(),
+            span: None,
         })
+    }
+
+    /// Has so many threads cut delimited text into columns, each `piece_bytes` at a time. The records stay the same.
+    pub fn on_threads(mut self, threads: usize, piece_bytes: usize) -> Self {
+        self.table.use_threads(threads, piece_bytes);
+        self
+    }
+
+    /// Where a record probably begins in some of the file's bytes. None for a file that can only be read whole, as all but
+    /// delimited text in UTF-8 without compression.
+    ///
+    /// The line of that place is one more than the line feeds before it.
+    pub fn cut_in(&self, bytes: &[u8]) -> Option<usize> {
+        self.table.cut_in(&bytes[..bytes.len().min(SEARCHED_BYTES)])
+    }
+
+    /// Reads only the records between two cuts. If no span of a file is rejected, and their [`Damage`] together passes its
+    /// check, they have just the records of the whole, and the last has what is [`Detected`]. Otherwise read it whole.
+    pub fn within(mut self, span: Span) -> Result<Self, Error> {
+        self.table.keep_to(span)?;
+        self.span = Some(span);
+        Ok(self)
     }
 
     /// Normalised and distinct names, in the file's order.
@@ -88,22 +122,20 @@ impl Reader {
     /// A file is sound only once this has returned `None`: a checksum, or the share of malformed
     /// records, can void it at the very end.
     pub fn next_chunk(&mut self) -> Result<Option<Chunk>, Error> {
-        self.table.fill(&mut self.chunk)?;
-        let Some(mut chunk) = self.chunk.take()? else {
-            return self.check_damage().map(|()| None);
-        };
-        self.table.finish(&mut chunk);
-        self.records += (chunk.lines.len() + chunk.malformed.len()) as u64;
-        for record in chunk
-            .malformed
-            .iter()
-            .filter(|record| rule::marks_damage(record.rule))
-        {
-            self.damaged += 1;
-            self.first_damage
-                .get_or_insert_with(|| (record.line, record.message.clone()));
+        let mut chunk = self.table.ready()?;
+        if chunk.is_none() {
+            self.table.fill(&mut self.chunk)?;
+            chunk = self.chunk.take()?;
         }
-        Ok(Some(chunk))
+        match (&mut chunk, self.span) {
+            (Some(chunk), _) => {
+                self.table.finish(chunk);
+                self.damage.count(chunk);
+            }
+            (None, Some(span)) => self.table.check_span(span)?,
+            (None, None) => self.damage.check(self.max_malformed)?,
+        }
+        Ok(chunk)
     }
 
     /// Final after the last chunk.
@@ -115,28 +147,11 @@ impl Reader {
 
     /// The line of the first record so far that is malformed, and no mere total or remark, with its fault.
     pub fn first_damage(&self) -> Option<(u64, String)> {
-        self.first_damage.clone()
+        self.damage.first.clone()
     }
 
-    fn check_damage(&self) -> Result<(), Error> {
-        let Self {
-            damaged,
-            records,
-            max_malformed,
-            ..
-        } = *self;
-        match &self.first_damage {
-            Some((line, message))
-                if damaged > TOLERATED_MALFORMED
-                    && damaged as f64 / records as f64 > max_malformed =>
-            {
-                Err(Error::rejected(format!(
-                    "{damaged} of {records} records are malformed, which is over `max_malformed` \
-                     ({max_malformed}); the first is on line {line}: {message}"
-                )))
-            }
-            _ => Ok(()),
-        }
+    pub fn damage(&self) -> &Damage {
+        &self.damage
     }
 }
 

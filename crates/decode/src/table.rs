@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::chunk::ChunkBuilder;
-use crate::{Chunk, Error};
+use crate::{Chunk, Error, Span};
 
 /// Why a file was read as it was.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,6 +32,28 @@ pub(crate) trait Table: Send {
 
     /// Adds records until the chunk is full or the file ends.
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error>;
+
+    /// As [`Reader::on_threads`](crate::Reader::on_threads).
+    fn use_threads(&mut self, _threads: usize, _piece_bytes: usize) {}
+
+    /// The next chunk, if other threads have made it.
+    fn ready(&mut self) -> Result<Option<Chunk>, Error> {
+        Ok(None)
+    }
+
+    /// As [`Reader::cut_in`](crate::Reader::cut_in). The next two are only for a format that has cuts.
+    fn cut_in(&self, _bytes: &[u8]) -> Option<usize> {
+        None
+    }
+
+    fn keep_to(&mut self, _span: Span) -> Result<(), Error> {
+        Err(Error::needs_whole_file())
+    }
+
+    /// Once it is read: whether it bears on no other span.
+    fn check_span(&self, _span: Span) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// Has the last word on each chunk.
     fn finish(&self, _chunk: &mut Chunk) {}

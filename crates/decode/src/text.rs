@@ -48,6 +48,7 @@ pub(crate) struct Text {
     doubtful_word: Option<String>,
     strays: Strays,
     produced: u64,
+    mark_bytes: u64,
 }
 
 impl Text {
@@ -58,10 +59,8 @@ impl Text {
         format::check_signature(&raw)?;
 
         // A mark outranks the setting, which was written for the source's other files.
-        let marked = Encoding::for_bom(&raw).map(|(encoding, length)| {
-            raw.drain(..length);
-            encoding
-        });
+        let (marked, mark_bytes) = Encoding::for_bom(&raw).unzip();
+        raw.drain(..mark_bytes.unwrap_or(0));
         let known = marked
             .or(setting.map(|setting| setting.0))
             .or_else(|| unmarked_utf16(&raw));
@@ -79,6 +78,32 @@ impl Text {
             doubtful_word: None,
             strays: Strays::default(),
             produced: 0,
+            mark_bytes: mark_bytes.unwrap_or(0) as u64,
+        })
+    }
+
+    /// The length of the byte-order mark.
+    pub(crate) fn mark_bytes(&self) -> u64 {
+        self.mark_bytes
+    }
+
+    /// Whether all text so far is the file's own bytes.
+    pub(crate) fn is_as_stored(&self) -> bool {
+        matches!(self.mode, Mode::Undecided | Mode::Utf8)
+            && self.strays.count == 0
+            && self.content.package().compression().is_none()
+    }
+
+    /// For text that [`Self::is_as_stored`].
+    pub(crate) fn moved_to(&self, offset: u64) -> Result<Self, Error> {
+        Ok(Self {
+            content: self.content.package().stored_from(offset)?,
+            raw: Vec::new(),
+            ended: false,
+            mode: Mode::Utf8,
+            doubtful_word: None,
+            strays: Strays::default(),
+            ..*self
         })
     }
 

@@ -96,6 +96,16 @@ impl Package {
         })
     }
 
+    /// The file's own bytes from there on.
+    pub(crate) fn stored_from(&self, offset: u64) -> Result<Content, Error> {
+        let mut cursor = self.start.clone();
+        cursor.seek(SeekFrom::Start(offset))?;
+        Ok(Content {
+            stream: Box::new(cursor),
+            ..self.content()?
+        })
+    }
+
     /// The content as a temporary file, for a reader that jumps about in it. That is slow on an
     /// object store, and impossible in a compressed stream.
     pub(crate) fn local_copy(&self) -> Result<File, Error> {

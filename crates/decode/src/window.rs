@@ -4,10 +4,13 @@ use memchr::{memchr_iter, memchr2};
 
 use crate::text::Text;
 use crate::unpack::Package;
-use crate::{Detected, Error, ReadOptions};
+use crate::{Detected, Error, Place, ReadOptions};
 
 pub(crate) struct Window {
-    text: Text,
+    /// None for one that was split off, and has all the text that it will get.
+    text: Option<Text>,
+    /// Of the buffer, in the text.
+    offset: u64,
     buffer: Vec<u8>,
     start: usize,
     line: u64,
@@ -18,14 +21,80 @@ pub(crate) struct Window {
 impl Window {
     pub(crate) fn open(package: &Package, options: &ReadOptions) -> Result<Self, Error> {
         let text = Text::open(package, options.encoding)?;
-        Ok(Self {
+        let offset = text.mark_bytes();
+        Ok(Self::at(Place { offset, line: 1 }, Some(text)))
+    }
+
+    fn at(Place { offset, line }: Place, text: Option<Text>) -> Self {
+        Self {
             text,
+            offset,
             buffer: Vec::new(),
             start: 0,
-            line: 1,
+            line,
             ended: false,
             first_stray_line: 0,
-        })
+        }
+    }
+
+    /// Whether the text so far is the file's own bytes, so that a place in one is a place in the other.
+    pub(crate) fn is_as_stored(&self) -> bool {
+        self.text.as_ref().is_some_and(Text::is_as_stored)
+    }
+
+    /// For a file that [`Self::is_as_stored`].
+    pub(crate) fn moved_to(&self, place: Place) -> Result<Self, Error> {
+        let text = self.text.as_ref().filter(|text| text.is_as_stored());
+        let text = text
+            .ok_or_else(Error::needs_whole_file)?
+            .moved_to(place.offset)?;
+        Ok(Self::at(place, Some(text)))
+    }
+
+    /// Consumes `bytes`, and gives a window on them that also shows so many `beyond`. It goes on in the `spare` buffer.
+    pub(crate) fn split_off(
+        &mut self,
+        bytes: usize,
+        lines: u64,
+        beyond: usize,
+        mut spare: Vec<u8>,
+    ) -> Self {
+        let (start, end) = (self.start, self.start + bytes);
+        spare.clear();
+        spare.extend_from_slice(&self.buffer[end..]);
+        let mut buffer = std::mem::replace(&mut self.buffer, spare);
+        buffer.truncate(end + beyond);
+        let (offset, line) = (self.offset, self.line);
+        (self.offset, self.start, self.line) = (offset + end as u64, 0, line + lines);
+        Self {
+            buffer,
+            start,
+            ..Self::at(Place { offset, line }, None)
+        }
+    }
+
+    /// Goes back to `start`, given the text from there to where it now is.
+    pub(crate) fn put_back(&mut self, mut text: Vec<u8>, start: Place) {
+        text.extend_from_slice(self.rest());
+        (self.buffer, self.start, self.offset, self.line) = (text, 0, start.offset, start.line);
+    }
+
+    /// Both must be in the buffer.
+    pub(crate) fn between(&self, start: Place, end: Place) -> &[u8] {
+        &self.buffer[(start.offset - self.offset) as usize..(end.offset - self.offset) as usize]
+    }
+
+    pub(crate) fn into_buffer(self) -> Vec<u8> {
+        self.buffer
+    }
+
+    /// Where `rest` begins.
+    #[inline]
+    pub(crate) fn place(&self) -> Place {
+        Place {
+            offset: self.offset + self.start as u64,
+            line: self.line,
+        }
     }
 
     /// Everything in memory, consumed or not. Offsets into it hold until the next `fill`.
@@ -66,14 +135,15 @@ impl Window {
     /// Reads until `rest` has at least this many bytes, or the file ends.
     pub(crate) fn fill(&mut self, bytes: usize) -> Result<(), Error> {
         while self.rest().len() < bytes && !self.ended {
+            let text = self.text.as_mut().ok_or_else(Error::needs_whole_file)?;
             self.buffer.drain(..self.start);
-            self.start = 0;
-            self.ended = !self.text.append(&mut self.buffer)?;
-            if let Some(offset) = self.text.take_first_stray() {
+            (self.offset, self.start) = (self.offset + self.start as u64, 0);
+            self.ended = !text.append(&mut self.buffer)?;
+            if let Some(offset) = text.take_first_stray() {
                 self.first_stray_line = self.line + count_lines(&self.buffer[..offset], true);
             }
             if self.ended {
-                self.text.check_strays(self.first_stray_line)?;
+                text.check_strays(self.first_stray_line)?;
             }
         }
         Ok(())
@@ -110,10 +180,10 @@ impl Window {
     }
 
     pub(crate) fn describe(&self, detected: &mut Detected) {
-        detected.encoding = Some(self.text.encoding().to_string());
-        detected
-            .notes
-            .extend(self.text.notes(self.first_stray_line));
+        if let Some(text) = &self.text {
+            detected.encoding = Some(text.encoding().to_string());
+            detected.notes.extend(text.notes(self.first_stray_line));
+        }
     }
 }
 

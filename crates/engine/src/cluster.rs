@@ -21,7 +21,7 @@ pub use crate::work::{Cluster, Finished, Operation};
 
 use crate::Result;
 use crate::refresh::Sink;
-use crate::stage::{Hash, Load, Type};
+use crate::stage::{Hash, Load, Mark, Type};
 use crate::tables::TypedScan;
 use crate::tables::rewrite::Rewrite;
 use crate::work::{Probe, RunControl, Site, Work, decode, encode, garbled};
@@ -46,6 +46,7 @@ pub fn aggregate_functions() -> Vec<AggregateUDF> {
 enum Task {
     Probe(Probe),
     Hash(Hash),
+    Mark(Mark),
     Load(Load),
     Type(Type),
     Rewrite(Rewrite),
@@ -70,6 +71,7 @@ impl Operation {
         let output = match serde_json::from_str(&self.task).map_err(garbled)? {
             Task::Probe(work) => carry_out(work, site, input),
             Task::Hash(work) => carry_out(work, site, input),
+            Task::Mark(work) => carry_out(work, site, input),
             Task::Load(work) => carry_out(work, site, input),
             Task::Type(work) => carry_out(work, site, input),
             Task::Rewrite(work) => carry_out(work, site, input),

@@ -10,6 +10,7 @@ mod delta;
 mod hybrid;
 mod interner;
 mod numbers;
+mod snappy;
 #[cfg(test)]
 mod tests;
 mod texts;
@@ -37,7 +38,7 @@ const ROW_GROUP_BYTES: usize = 12 << 20;
 /// Which of Parquet's encodings new files may use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Encodings {
-    /// Also `DELTA_BINARY_PACKED`, for 64-bit integers and timestamps that hardly repeat.
+    /// Also `DELTA_BINARY_PACKED`, for 64-bit integers, decimals and timestamps that hardly repeat.
     #[default]
     Compact,
     /// Only plain and dictionary, for old readers.

@@ -2,9 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{Array, ArrayRef, BinaryBuilder, RecordBatch, StringArray, StructArray};
+use arrow::array::{Array, ArrayRef, RecordBatch, StringArray};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::json::writer::{EncoderOptions, make_encoder};
 use lakewright_lake::{DROP, PARTITION_DATE};
 
 use crate::Result;
@@ -62,19 +61,4 @@ impl Refused {
         ];
         Ok(RecordBatch::try_new(SCHEMA.clone(), columns)?)
     }
-}
-
-/// Each row as a JSON object.
-pub fn records(rows: &RecordBatch, with_nulls: bool) -> Result<StringArray> {
-    let objects = StructArray::from(rows.clone());
-    let field = Arc::new(Field::new("", objects.data_type().clone(), false));
-    let options = EncoderOptions::default().with_explicit_nulls(with_nulls);
-    let mut encoder = make_encoder(&field, &objects, &options)?;
-    let (mut records, mut json) = (BinaryBuilder::new(), Vec::new());
-    for row in 0..rows.num_rows() {
-        json.clear();
-        encoder.encode(row, &mut json);
-        records.append_value(&json);
-    }
-    Ok(StringArray::try_from_binary(records.finish())?)
 }

@@ -18,7 +18,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::lineage::{columns, hidden, project};
 use crate::parse::Parsed;
-use crate::refusal::{Refused, records};
+use crate::records::records;
+use crate::refusal::Refused;
 use crate::versions::{self, named, shown, superseded};
 use crate::{Error, Result, reference};
 

@@ -26,10 +26,11 @@ pub use functions::numbers::canonical;
 pub use functions::{aggregate_functions, mended, scalar_functions};
 pub use names::Unasked;
 pub use operators::doubles::with_canonical_doubles;
+pub use operators::streams::StreamsExec;
 pub use planning::{plan, plan_expression, rehearse};
 pub use plans::{bind, has_subtotals, scans_of, table_name, unaliased};
 pub use refusal::Refusal;
-pub use session::{execute, in_one_stream, register, session};
+pub use session::{execute, in_one_stream, register, session, stream};
 pub use syntax::volatile_function;
 pub use text::{
     Limits, bind_date, bind_values, meaningful_tokens, parse_expression, parse_statement,

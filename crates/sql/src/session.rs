@@ -16,12 +16,16 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream_partitioned};
 use datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::functions::{aggregate_functions, scalar_functions};
-use crate::operators::{self, row_number};
+use crate::operators::{self, replace::with_own_operators};
 use crate::rewrites;
 
 const CATALOG: &str = "lake";
 /// Below this, splitting the work costs more than it gains, and leaves a small file for each core.
 const PARALLEL_ROWS: u64 = 200_000;
+/// One core can build a join's hash table for all to use, or both inputs can be copied into a share for each core. With
+/// two cores the copying always costs more, and with each further core the waiting counts for more.
+const SHARED_TABLE_ROWS: usize = 1 << 29;
+const SHARED_ROW_BYTES: usize = 32;
 
 /// A session that has these schemas, no tables yet, and can reach no store.
 pub fn session<'a>(
@@ -87,13 +91,27 @@ pub async fn execute(
     arrange: impl FnOnce(Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan>,
 ) -> Result<Vec<SendableRecordBatchStream>> {
     let mut state: SessionState = context.state();
+    let options = state.config_mut().options_mut();
     if input_rows < PARALLEL_ROWS {
-        state.config_mut().options_mut().execution.target_partitions = 1;
+        options.execution.target_partitions = 1;
     }
-    let physical = arrange(row_number::replace_in(
-        state.create_physical_plan(plan).await?,
-    )?);
+    let rows = SHARED_TABLE_ROWS / options.execution.target_partitions.pow(2);
+    let joins = &mut options.optimizer;
+    joins.hash_join_single_partition_threshold_rows =
+        rows.max(joins.hash_join_single_partition_threshold_rows);
+    joins.hash_join_single_partition_threshold =
+        joins.hash_join_single_partition_threshold_rows * SHARED_ROW_BYTES;
+    let physical = arrange(with_own_operators(state.create_physical_plan(plan).await?)?);
     execute_stream_partitioned(physical, state.task_ctx())
+}
+
+/// Starts a plan of any size, as one stream.
+pub async fn stream(
+    context: &SessionContext,
+    plan: &LogicalPlan,
+) -> Result<SendableRecordBatchStream> {
+    let mut streams = execute(context, plan, u64::MAX, in_one_stream).await?;
+    Ok(streams.remove(0))
 }
 
 /// For [`execute`], to arrange a plan's rows so.

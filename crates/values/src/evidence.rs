@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{DateOrder, DecimalMark};
 
 const MAX_CANDIDATES: usize = 3;
@@ -35,7 +37,7 @@ impl Candidate for DateOrder {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Sample {
     column: String,
     value: String,
@@ -57,7 +59,7 @@ impl fmt::Display for Sample {
 }
 
 /// A count of values, and the first of them.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub count: u64,
     first: Option<Box<Sample>>,
@@ -80,7 +82,7 @@ impl Tally {
 
 type ByPair = [[Tally; MAX_CANDIDATES]; MAX_CANDIDATES];
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Evidence<C> {
     /// `[a][b]`: values that `a` reads and `b` cannot.
     only: ByPair,

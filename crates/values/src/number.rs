@@ -5,6 +5,8 @@
 
 use std::fmt::Write;
 
+use arrow_array::{Array, StringArray};
+
 use crate::{DecimalMark, numeral::Numeral};
 
 /// A double holds every integer up to this one.
@@ -19,6 +21,35 @@ const POWERS_OF_TEN: [u64; 20] = {
     }
     powers
 };
+
+/// The values of a column that has nothing but digits, up to 18 in each row, as keys and counts mostly do.
+pub(crate) fn bare_ints(text: &StringArray) -> Option<Vec<i64>> {
+    let (bytes, offsets) = (text.value_data(), text.value_offsets());
+    let lengths = offsets.windows(2).map(|ends| ends[1] - ends[0]);
+    let all = &bytes[offsets[0] as usize..offsets[text.len()] as usize];
+    // Folds, since a search that can stop early goes a byte at a time.
+    if text.null_count() > 0
+        || lengths.fold(false, |odd, length| odd | !(1..=18).contains(&length))
+        || all
+            .iter()
+            .fold(false, |odd, byte| odd | !byte.is_ascii_digit())
+    {
+        return None;
+    }
+    let value = |ends: &[i32]| {
+        let (rest, length) = (&bytes[ends[0] as usize..], (ends[1] - ends[0]) as usize);
+        let Some(word) = rest.first_chunk().filter(|_| length <= 8) else {
+            return (rest[..length].iter())
+                .fold(0, |value, digit| value * 10 + i64::from(digit - b'0'));
+        };
+        // Joins neighbouring digits, then pairs, then fours, each with one multiplication.
+        let digits = (u64::from_le_bytes(*word) << (64 - 8 * length)) & 0x0f0f_0f0f_0f0f_0f0f;
+        let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+        let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+        (fours.wrapping_mul(10_000 << 32 | 1) >> 32).cast_signed()
+    };
+    Some(offsets.windows(2).map(value).collect())
+}
 
 /// An optional minus, then up to 19 digits with at most one decimal mark among them.
 #[derive(Debug, Clone, Copy)]
@@ -214,6 +245,24 @@ fn signed_double(negative: bool, magnitude: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_column_of_bare_digits_reads_as_its_cells_do() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let cells: [String; 4] = std::array::from_fn(|_| {
+                let length = rng.usize(..20);
+                let sign = |_| if rng.u8(..) == 0 { '-' } else { rng.digit(10) };
+                (0..length).map(sign).collect()
+            });
+            let is_bare = |cell: &&String| cell.len() < 19 && !cell.contains('-');
+            let each = cells[1..]
+                .iter()
+                .map(|cell| int(Some(cell).filter(is_bare)?, DecimalMark::Point));
+            let column = StringArray::from_iter_values(&cells).slice(1, 3);
+            assert_eq!(bare_ints(&column), each.collect(), "{cells:?}");
+        }
+    }
 
     #[test]
     fn the_fast_path_agrees_with_the_grammar_and_the_standard_library() {

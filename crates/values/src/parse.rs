@@ -46,7 +46,15 @@ pub fn parse(
             let values = Arc::new(BooleanArray::new(values.into(), nulls));
             Parsed { values, invalid }
         }
-        (ColumnType::Int, _) => primitive::<Int64Type>(text, spec, |cell| number::int(cell, mark)),
+        (ColumnType::Int, _) => {
+            match number::bare_ints(text).filter(|_| spec.null_values.is_none()) {
+                Some(values) => Parsed {
+                    values: Arc::new(PrimitiveArray::<Int64Type>::new(values.into(), None)),
+                    invalid: Vec::new(),
+                },
+                None => primitive::<Int64Type>(text, spec, |cell| number::int(cell, mark)),
+            }
+        }
         (ColumnType::Double, _) => {
             let mut scratch = String::new();
             primitive::<Float64Type>(text, spec, |cell| number::double(cell, mark, &mut scratch))

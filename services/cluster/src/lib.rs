@@ -20,8 +20,8 @@ pub use client::Client;
 pub use executor::Executor;
 pub use scheduler::Scheduler;
 
-/// Executors work only for a service of the same version.
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// Executors work only for a service of the same version and build.
+pub const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("LAKEWRIGHT_BUILD"));
 /// A plan lists every file that it reads, so it can be far larger than gRPC's usual limit.
 const MESSAGE_BYTES: u32 = 256 << 20;
 /// Executors ask for work. When the scheduler pushes it, Ballista 55 never frees the core of a task that ends after its

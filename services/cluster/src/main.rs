@@ -14,7 +14,7 @@ const LOG_FILTER: &str =
 
 /// Spreads Lakewright's runs over machines. It checks nobody's identity, so keep its network private.
 #[derive(Parser)]
-#[command(name = "lakewright-cluster", version)]
+#[command(name = "lakewright-cluster", version = lakewright_cluster::VERSION)]
 struct Arguments {
     #[command(subcommand)]
     role: Role,

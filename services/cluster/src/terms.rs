@@ -104,7 +104,7 @@ impl Stores {
         let Terms { version, stores } = terms.cloned().unwrap_or_default();
         if version != VERSION {
             return Err(Error::Storage(format!(
-                "an executor is Lakewright {VERSION}, but the service is {version}. Run one version on every machine"
+                "an executor is Lakewright {VERSION}, but the service is {version}. Run one build on every machine"
             )));
         }
         let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);

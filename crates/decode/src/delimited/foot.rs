@@ -59,17 +59,33 @@ pub(super) struct Foot {
     past: Past,
     /// The rows above this line have been judged.
     open_from: u64,
+    /// Whether the rows before the first were read by another.
+    lacks_start: bool,
 }
 
 impl Foot {
     pub(super) fn new(package: &Package, options: &ReadOptions) -> Self {
+        Self::with(Totals::new(package, options), false)
+    }
+
+    pub(super) fn continued(&self) -> Self {
+        Self::with(self.totals.afresh(), true)
+    }
+
+    fn with(totals: Totals, lacks_start: bool) -> Self {
         Self {
-            totals: Totals::new(package, options),
+            totals,
             held: Vec::new(),
             held_bytes: 0,
             past: Past::Nothing,
             open_from: 0,
+            lacks_start,
         }
+    }
+
+    /// Whether the latest record was plain data.
+    pub(super) fn is_clear(&self) -> bool {
+        self.held.is_empty() && self.past == Past::Nothing
     }
 
     pub(super) fn hold(
@@ -114,6 +130,9 @@ impl Foot {
     pub(super) fn close(&mut self, layout: &Layout, chunk: &mut ChunkBuilder) -> Result<(), Error> {
         let last_rows = chunk.pop_rows(LAST_ROWS, self.open_from);
         let count = last_rows.len();
+        if self.totals.lacks_end || (self.lacks_start && self.open_from == 0 && count < LAST_ROWS) {
+            return Err(Error::needs_whole_file());
+        }
         let taken_back = last_rows.into_iter().map(|(line, cells)| Held {
             line,
             raw: layout.dialect.join(&cells),

@@ -4,6 +4,8 @@
 //! `header`, `head` and `profile`. `records` then cuts it up with the `scanner`, and this module makes
 //! each record a row or gives the reason why not: its `form`, or that it belongs to the table's `foot`
 //! or to a table `stacked` below. Runs of `simple` records skip most of that.
+//!
+//! A `span` of the file can be read by itself, which lets other threads read `pieces` of it, and other machines more.
 
 mod dialect;
 mod foot;
@@ -11,6 +13,7 @@ mod form;
 mod head;
 mod header;
 mod layout;
+mod pieces;
 mod profile;
 mod records;
 #[cfg(test)]
@@ -18,6 +21,7 @@ mod reference;
 mod sample;
 mod scanner;
 mod simple;
+mod span;
 mod stacked;
 mod summary;
 mod sums;
@@ -25,6 +29,7 @@ mod totals;
 
 use self::foot::{Foot, Held, LAST_ROWS};
 use self::layout::Layout;
+use self::pieces::Pieces;
 use self::records::{Record, Records};
 use self::simple::{Row, Run};
 use self::summary::{Likeness, has_label, is_statistic, totals_likeness};
@@ -32,7 +37,9 @@ use crate::chunk::ChunkBuilder;
 use crate::names::distinct_names;
 use crate::table::{Detected, Table};
 use crate::unpack::Package;
-use crate::{Error, Malformed, ReadOptions, rule};
+use crate::{Chunk, Error, Malformed, Place, ReadOptions, Span, rule};
+
+pub(crate) use self::pieces::SEARCHED_BYTES;
 
 /// The rule that a record breaks, and how.
 type Refusal = (&'static str, String);
@@ -91,6 +98,9 @@ pub(crate) struct Delimited {
     padded: Occurrences,
     late_escapes: Occurrences,
     unwrapped: Occurrences,
+    /// Where another reader takes over.
+    stop: Option<Place>,
+    pieces: Pieces,
 }
 
 impl Delimited {
@@ -146,21 +156,33 @@ impl Delimited {
         } else {
             layout.required
         };
-        Ok(Self {
-            options: options.clone(),
-            columns: distinct_names(&layout.headers[..width]),
-            position: Some(1 + usize::from(!layout.earlier_table.is_empty())),
+        let columns = distinct_names(&layout.headers[..width]);
+        Ok(Self::over(
             records,
-            run: Run::new(width),
+            columns,
+            Foot::new(package, options),
+            options,
+        ))
+    }
+
+    fn over(records: Records, columns: Vec<String>, foot: Foot, options: &ReadOptions) -> Self {
+        Self {
+            options: options.clone(),
+            position: Some(1 + usize::from(!records.layout.earlier_table.is_empty())),
+            records,
+            run: Run::new(columns.len()),
+            columns,
             judged: 0,
-            foot: Foot::new(package, options),
+            foot,
             carried: Vec::new(),
             next_table: None,
             is_in_other_table: false,
             padded: Occurrences::default(),
             late_escapes: Occurrences::default(),
             unwrapped: Occurrences::default(),
-        })
+            stop: None,
+            pieces: Pieces::default(),
+        }
     }
 
     fn find_next_table(&mut self) -> Result<Option<u64>, Error> {
@@ -326,8 +348,11 @@ impl Delimited {
             return;
         }
         let (line, start) = (self.records.window.line(), self.records.window.start());
-        self.records
-            .next_run(&mut self.run, chunk.room(), is_plainly_data);
+        let left = self
+            .stop
+            .map_or(u64::MAX, |stop| stop.line.saturating_sub(line));
+        let most = left.min(chunk.room() as u64) as usize;
+        self.records.next_run(&mut self.run, most, is_plainly_data);
         if self.run.records == 0 {
             return;
         }
@@ -365,7 +390,7 @@ impl Table for Delimited {
     fn fill(&mut self, chunk: &mut ChunkBuilder) -> Result<(), Error> {
         (self.records.layout.earlier_table.drain(..)).for_each(|record| chunk.refuse(record));
         (self.carried.drain(..)).for_each(|(line, cells)| chunk.push_row(line, &cells));
-        while self.add_record(chunk)? {
+        while !self.has_stopped()? && self.add_record(chunk)? {
             if !chunk.is_full() {
                 self.add_simple_rows(chunk);
             }
@@ -375,6 +400,28 @@ impl Table for Delimited {
             }
         }
         Ok(())
+    }
+
+    fn use_threads(&mut self, threads: usize, piece_bytes: usize) {
+        (self.pieces.threads, self.pieces.bytes) = (threads, piece_bytes);
+    }
+
+    fn ready(&mut self) -> Result<Option<Chunk>, Error> {
+        self.chunk_from_helpers()
+    }
+
+    fn cut_in(&self, bytes: &[u8]) -> Option<usize> {
+        let layout = &self.records.layout;
+        let can_be_cut = self.records.window.is_as_stored() && !layout.lone_returns;
+        can_be_cut.then(|| layout.cut_in(bytes))?
+    }
+
+    fn keep_to(&mut self, span: Span) -> Result<(), Error> {
+        self.narrow_to(span)
+    }
+
+    fn check_span(&self, span: Span) -> Result<(), Error> {
+        self.check_is_independent(span)
     }
 
     fn lacks_header(&self) -> bool {

@@ -12,7 +12,7 @@ use crate::window::{Window, count_lines, line_end};
 use crate::{Error, ReadOptions};
 
 /// A record is near the end if no more than this follows it.
-const TAIL_BYTES: usize = 1024;
+pub(super) const TAIL_BYTES: usize = 1024;
 /// How many lines inside an open quote are compared with the file's rows.
 const LINES_COMPARED: usize = 20;
 
@@ -40,7 +40,7 @@ pub(super) struct Records {
     limit: usize,
     /// The last line of the latest record that was taken apart. None that starts within it is
     /// taken apart again, or each could scan to the same far end.
-    split_until: u64,
+    pub(super) split_until: u64,
     /// The first record with a quoted field whose lines could each be a row.
     pub(super) first_doubtful: Option<u64>,
     /// The latest record without the quotes around the whole of it, if it had them. Else empty.
@@ -52,18 +52,28 @@ impl Records {
     pub(super) fn open(package: &Package, options: &ReadOptions) -> Result<Self, Error> {
         let mut window = Window::open(package, options)?;
         let layout = Layout::detect(&mut window, options)?;
-        let mut scanner = Scanner::new(layout.dialect, options.max_columns.max(1));
-        scanner.index(window.buffer());
-        Ok(Self {
-            inner: Scanner::new(layout.dialect, options.max_columns.max(1)),
+        let mut records = Self::over(window, layout, options);
+        records.index();
+        Ok(records)
+    }
+
+    pub(super) fn over(window: Window, layout: Layout, options: &ReadOptions) -> Self {
+        let scanner = || Scanner::new(layout.dialect, options.max_columns.max(1));
+        Self {
+            scanner: scanner(),
+            inner: scanner(),
             unwrapped: Vec::new(),
             window,
             layout,
-            scanner,
             limit: options.max_record_bytes,
             split_until: 0,
             first_doubtful: None,
-        })
+        }
+    }
+
+    /// Has to follow any change to the window's buffer.
+    pub(super) fn index(&mut self) {
+        self.scanner.index(self.window.buffer());
     }
 
     /// The latest record's fields, as places in [`Self::text`].
@@ -149,7 +159,7 @@ impl Records {
             };
             if is_starved && !self.window.ended() {
                 self.window.grow()?;
-                self.scanner.index(self.window.buffer());
+                self.index();
                 continue;
             }
 

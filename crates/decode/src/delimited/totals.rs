@@ -17,7 +17,9 @@ pub(super) struct Totals {
     adder: Option<Adder>,
     /// Where the rows start that a total would add up.
     pub(super) first_line: u64,
-    labelled_rows: u64,
+    pub(super) labelled_rows: u64,
+    /// Whether another reader goes on from this one, and would have to know what it has added up.
+    pub(super) lacks_end: bool,
     pub(super) doubt: Option<String>,
 }
 
@@ -29,11 +31,19 @@ impl Totals {
             adder: None,
             first_line: 0,
             labelled_rows: 0,
+            lacks_end: false,
             doubt: None,
         }
     }
 
+    pub(super) fn afresh(&self) -> Self {
+        Self::new(&self.package, &self.options)
+    }
+
     fn adder_at(&mut self, line: u64) -> Result<&mut Adder, Error> {
+        if self.lacks_end {
+            return Err(Error::needs_whole_file());
+        }
         let mut adder = match self.adder.take() {
             Some(adder) => adder,
             None => Adder::open(&self.package, &self.options)?,

@@ -5,6 +5,7 @@ mod dialects;
 mod encodings;
 mod formats;
 mod limits;
+mod pieces;
 mod properties;
 mod records;
 mod reports;
@@ -16,7 +17,7 @@ use arrow_array::Array;
 use lakewright_decode::{Detected, Error, Input, Malformed, ReadOptions, Reader};
 
 /// A whole file as it was read. Null is the empty string.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 struct Table {
     columns: Vec<String>,
     rows: Vec<Vec<String>>,
@@ -51,7 +52,10 @@ fn read_input(
     name: &str,
     options: &ReadOptions,
 ) -> Result<Table, Error> {
-    let mut reader = Reader::open(Box::new(input), name, options)?;
+    read_all(&mut Reader::open(Box::new(input), name, options)?)
+}
+
+fn read_all(reader: &mut Reader) -> Result<Table, Error> {
     let mut table = Table {
         columns: reader.columns().to_vec(),
         ..Table::default()

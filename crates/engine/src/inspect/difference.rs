@@ -213,11 +213,7 @@ impl<'a> Cursor<'a> {
         if !order.is_empty() {
             plan = plan.sort(order)?;
         }
-        let batches = session
-            .execute_logical_plan(plan.build()?)
-            .await?
-            .execute_stream()
-            .await?;
+        let batches = lakewright_sql::stream(session, &plan.build()?).await?;
         Ok(Self {
             batches,
             encoders,

@@ -52,11 +52,7 @@ pub(crate) async fn recompute(
             (model, sql::bind(&model.plan, whole)?)
         }
     };
-    let mut batches = session
-        .execute_logical_plan(plan.clone())
-        .await?
-        .execute_stream()
-        .await?;
+    let mut batches = sql::stream(session, &plan).await?;
     while let Some(batch) = batches.try_next().await? {
         let sorted = model.rules.sort(&batch)?;
         take(Computed::Kept(sorted.kept))?;

@@ -161,7 +161,8 @@ impl Amendment {
         let is_guarded =
             self.source.on_change == OnChange::Replace && self.source.max_invalid != Some(1.0);
         let (line, why) = rows
-            .first_damage
+            .damage
+            .first
             .as_ref()
             .filter(|_| rows.counts()[0] == 0 && has_rows && is_guarded)?;
         Some(format!(

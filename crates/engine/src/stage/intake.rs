@@ -12,6 +12,7 @@ use super::discover::{self, Action, Settings, Step};
 use super::gates::Barred;
 use super::load::{Depth, Hash, Load, Loaded, NewDrop, Unreadable};
 use super::record::Recorder;
+use super::spans;
 use crate::Result;
 use crate::landing::{KnownHashes, LandingFile, Listing};
 use crate::tables::ledger::{Entry, Status};
@@ -217,7 +218,8 @@ impl<'a> Intake<'a> {
         let at_once = if sizes.iter().all(|size| *size <= SMALL_FILE_BYTES) {
             SMALL_FILES_AT_ONCE.max(cores())
         } else {
-            cores()
+            // One more than fit, which works while another waits for the store at its start and its end.
+            cores() + 1
         };
         let outputs = self.site.each(work, files, at_once).await?;
         // Executors do not count as they go.
@@ -225,6 +227,23 @@ impl<'a> Intake<'a> {
             self.site.control.status().progress.bytes_done += bytes;
         }
         Ok(outputs)
+    }
+
+    async fn load(&self, drops: Vec<NewDrop>) -> Result<Vec<Result<Loaded, Unreadable>>> {
+        let load = Load::new(&self.next.source, self.depth, &drops);
+        let shared = spans::load_large(self.site, &load, &drops).await?;
+        let others = drops
+            .into_iter()
+            .zip(&shared)
+            .filter(|(_, loaded)| loaded.is_none());
+        let mut others = self
+            .read(load, others.map(|(drop, _)| drop).collect())
+            .await?
+            .into_iter();
+        Ok((shared
+            .into_iter()
+            .filter_map(|loaded| loaded.map(Ok).or_else(|| others.next())))
+        .collect())
     }
 
     async fn carry_out(&mut self, steps: Vec<Step>, files: &mut [LandingFile]) -> Result<()> {
@@ -243,10 +262,10 @@ impl<'a> Intake<'a> {
                 file: step.file.clone(),
                 id,
                 date: step.partition_date,
+                span: None,
             });
         }
-        let load = Load::new(&self.next.source, self.depth, &drops);
-        let outcomes = self.read(load, drops).await?;
+        let outcomes = self.load(drops).await?;
 
         let read = outcomes.iter().flatten().flat_map(|loaded| &loaded.rows);
         let mut headers = self

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::NaiveDate;
-use lakewright_decode::{self as decode, Detected, ReadOptions, Reader};
+use lakewright_decode::{self as decode, Damage, Detected, ReadOptions, Reader, Span};
 use lakewright_lake::{DataFile, TableName};
 use lakewright_models::Fingerprint;
 use lakewright_models::names::staging_table;
@@ -26,8 +26,10 @@ const READ_ATTEMPTS: u32 = 3;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 /// A larger landing file may be encoded on several cores. A smaller one would leave each with a small data file.
 const SHARED_FILE_BYTES: u64 = 32 << 20;
-/// One decoder keeps no more than these busy.
-const MOST_ENCODERS: usize = 3;
+/// One thread reads and hashes the file for all, and keeps no more than these busy.
+const MOST_CORES: usize = 12;
+/// What a thread cuts into columns at a time.
+const PIECE_BYTES: usize = 3 << 20;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Depth {
@@ -44,24 +46,26 @@ pub(crate) struct Hash;
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Load {
     table: Arc<TableName>,
-    options: Arc<ReadOptions>,
+    pub(super) options: Arc<ReadOptions>,
     /// For each required column, its name and its aliases.
     required: Arc<[(String, Vec<String>)]>,
     view: Arc<View>,
-    depth: Depth,
+    pub(super) depth: Depth,
     /// How many large files are loaded together, and so share the cores.
-    large_files: usize,
+    pub(super) large_files: usize,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct NewDrop {
     pub file: LandingFile,
     pub id: i64,
     pub date: NaiveDate,
+    /// Set where other tasks load the rest of the file.
+    pub span: Option<Span>,
 }
 
 impl NewDrop {
-    fn is_large(&self) -> bool {
+    pub(super) fn is_large(&self) -> bool {
         self.file.bytes > SHARED_FILE_BYTES
     }
 }
@@ -78,9 +82,10 @@ pub(crate) struct Rows {
     pub columns: Vec<String>,
     pub lacks_header: bool,
     pub detected: Detected,
-    /// The line of the first malformed record that is no mere title or total, and its fault.
-    pub first_damage: Option<(u64, String)>,
+    pub damage: Damage,
     pub finding: Option<Finding>,
+    /// In place of the finding, for a span.
+    pub glance: Option<Glance>,
     pub staged: Vec<DataFile>,
     pub malformed: Vec<DataFile>,
 }
@@ -110,7 +115,7 @@ impl From<io::Error> for Unreadable {
     }
 }
 
-type Attempt<T> = Result<Result<T, Unreadable>>;
+pub(super) type Attempt<T> = Result<Result<T, Unreadable>>;
 
 impl Task for Hash {
     const NAME: &str = "Hash";
@@ -138,7 +143,8 @@ impl Work for Load {
     type Output = Result<Loaded, Unreadable>;
 
     fn bytes(drop: &NewDrop) -> u64 {
-        drop.file.bytes
+        let offset = |end: fn(Span) -> Option<decode::Place>| Some(end(drop.span?)?.offset);
+        offset(|span| span.to).unwrap_or(drop.file.bytes) - offset(|span| span.from).unwrap_or(0)
     }
 
     async fn run(self, site: Site, drop: NewDrop) -> Attempt<Loaded> {
@@ -146,7 +152,7 @@ impl Work for Load {
     }
 }
 
-fn download(site: &Site, file: &LandingFile) -> Download {
+pub(super) fn download(site: &Site, file: &LandingFile) -> Download {
     Download::new(site.landing.clone(), file.clone(), site.control.clone())
 }
 
@@ -191,8 +197,8 @@ impl Load {
         download: Download,
         drop: &NewDrop,
     ) -> Result<Result<Rows, Fault>> {
-        let (load, name) = (self.clone(), drop.file.path.clone());
-        let mut reader = match spawn_blocking(move || open(download, &name, &load)).await? {
+        let (load, name, span) = (self.clone(), drop.file.path.clone(), drop.span);
+        let reader = match spawn_blocking(move || open(download, &name, span, &load)).await? {
             Ok(reader) => reader,
             Err(fault) => return Ok(Err(fault)),
         };
@@ -205,11 +211,12 @@ impl Load {
             }));
         }
 
-        // Encoding is the greater part of the work, so it gets the cores that other files leave idle.
-        let encoders = match drop.is_large() {
-            true => (cores() / self.large_files).clamp(1, MOST_ENCODERS),
+        // A large file gets the cores that other files leave idle. Its spans fill them by being many.
+        let encoders = match drop.is_large() && drop.span.is_none() {
+            true => (cores() / self.large_files).clamp(1, MOST_CORES),
             false => 1,
         };
+        let mut reader = reader.on_threads(encoders, PIECE_BYTES);
         let (sender, chunks) = mpsc::channel(encoders + 1);
         let decoding = spawn_blocking(move || {
             while let Some(chunk) = reader.next_chunk()? {
@@ -217,7 +224,7 @@ impl Load {
                     break;
                 }
             }
-            Ok::<_, Fault>((reader.detected(), reader.first_damage()))
+            Ok::<_, Fault>((reader.detected(), reader.damage().clone()))
         });
 
         let writer = DropWriter {
@@ -230,11 +237,16 @@ impl Load {
             glance: Glance::new(&self.view, &columns),
         };
         let stored = writer.write(chunks, encoders).await?;
-        Ok(decoding.await?.map(|(detected, first_damage)| Rows {
-            first_damage,
+        let (for_span, for_file) = match drop.span {
+            Some(_) => (stored.glance, None),
+            None => (None, stored.glance),
+        };
+        Ok(decoding.await?.map(|(detected, damage)| Rows {
+            damage,
             columns,
             lacks_header,
-            finding: stored.glance.and_then(|glance| glance.finding(&detected)),
+            finding: for_file.and_then(|glance| glance.finding(&detected)),
+            glance: for_span,
             detected,
             staged: stored.staged,
             malformed: stored.malformed,
@@ -256,7 +268,7 @@ impl From<decode::Error> for Fault {
     }
 }
 
-fn open(download: Download, path: &str, load: &Load) -> Result<Reader, Fault> {
+fn open(download: Download, path: &str, span: Option<Span>, load: &Load) -> Result<Reader, Fault> {
     let reader = Reader::open(Box::new(download), path, &load.options)?;
     let has = |name: &String| reader.columns().contains(name);
     let mut required = load.required.iter();
@@ -279,10 +291,15 @@ fn open(download: Download, path: &str, load: &Load) -> Result<Reader, Fault> {
             found.join(", ")
         )));
     }
-    Ok(reader)
+    Ok(match span {
+        Some(span) => reader.within(span)?,
+        None => reader,
+    })
 }
 
-async fn with_retries<T, F: Future<Output = Attempt<T>>>(attempt: impl Fn() -> F) -> Attempt<T> {
+pub(super) async fn with_retries<T, F: Future<Output = Attempt<T>>>(
+    attempt: impl Fn() -> F,
+) -> Attempt<T> {
     for failures in 0..READ_ATTEMPTS - 1 {
         match attempt().await? {
             Err(error) if !error.has_changed => {

@@ -17,6 +17,7 @@ mod overwritten;
 mod record;
 mod rename;
 mod report;
+mod spans;
 mod survey;
 mod typing;
 mod withdraw;
@@ -38,6 +39,7 @@ use load::Depth;
 pub(crate) use load::{Hash, Load};
 pub(crate) use overwritten::overwrite_of;
 pub(crate) use rename::renamed_path;
+pub(crate) use spans::Mark;
 pub(crate) use typing::Type;
 
 use crate::error::Halt;

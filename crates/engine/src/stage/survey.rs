@@ -40,8 +40,8 @@ impl Finding {
 }
 
 /// A survey of the distinct values that the Parquet encoder finds. Nearly every file needs no other.
-#[derive(Clone)]
-pub(super) struct Glance {
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Glance {
     /// For each of the file's columns, its name and type in the view.
     columns: HashMap<String, (String, ColumnSpec)>,
     survey: Survey,

@@ -10,15 +10,13 @@ use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::datasource::TableType;
 use datafusion::error::DataFusionError;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::prelude::Expr;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use lakewright_lake::{DataFile, Lake};
 use lakewright_models::changes::Size;
+use lakewright_sql::StreamsExec;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::Readings;
@@ -103,7 +101,7 @@ impl TableProvider for TypedTable {
         session: &dyn Session,
         projection: Option<&Vec<usize>>,
         _: &[Expr],
-        limit: Option<usize>,
+        _: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>, DataFusionError> {
         let output = match projection {
             Some(columns) => Arc::new(self.view.schema.project(columns)?),
@@ -118,18 +116,13 @@ impl TableProvider for TypedTable {
             let parcels = shares.into_iter().map(|share| vec![share]).collect();
             return Ok(remote.over(&scan, parcels, output, Some(self.size().rows))?);
         }
-        let partition = |share| {
-            let (lake, scan) = (self.lake.clone(), scan.clone());
-            Arc::new(Partition { lake, scan, share }) as Arc<dyn PartitionStream>
+        let (lake, streams) = (self.lake.clone(), shares.len());
+        let open = move |share: usize| {
+            let rows = scan.read(lake.clone(), shares[share].clone());
+            rows.map_err(DataFusionError::from).boxed()
         };
-        Ok(Arc::new(StreamingTableExec::try_new(
-            output,
-            shares.into_iter().map(partition).collect(),
-            None,
-            [],
-            false,
-            limit,
-        )?))
+        let rows = StreamsExec::new(output, streams, self.size().rows, open);
+        Ok(Arc::new(rows))
     }
 }
 
@@ -206,26 +199,5 @@ impl TypedScan {
             .buffered(OPENED_AHEAD)
             .try_flatten()
             .try_filter_map(type_rows)
-    }
-}
-
-#[derive(Debug)]
-struct Partition {
-    lake: Lake,
-    scan: TypedScan,
-    share: Share,
-}
-
-impl PartitionStream for Partition {
-    fn schema(&self) -> &SchemaRef {
-        &self.scan.output
-    }
-
-    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let batches = self.scan.read(self.lake.clone(), self.share.clone());
-        Box::pin(RecordBatchStreamAdapter::new(
-            self.scan.output.clone(),
-            batches.map_err(DataFusionError::from),
-        ))
     }
 }

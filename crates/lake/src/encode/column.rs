@@ -1,21 +1,22 @@
 //! One flat column of one row group, as Snappy pages in the first and most widely read of Parquet's page formats.
 
-use std::cell::{Cell, RefCell};
-use std::thread::LocalKey;
+use std::cell::Cell;
+use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanBufferBuilder, StringArray};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Decimal128Type, Int32Type, Int64Type};
 use bytes::Bytes;
-use parquet::basic::{Compression, Encoding, PageType};
+use parquet::basic::{Compression, Encoding, PageType, Type};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
-use parquet::errors::{ParquetError, Result};
+use parquet::errors::Result;
 use parquet::file::metadata::{ColumnChunkMetaData, PageEncodingStats};
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
 use super::interner::Interner;
 use super::numbers::Numbers;
+use super::snappy::{KEPT_BYTES, compress};
 use super::texts::Texts;
 use super::values::{Dictionary, Values};
 use super::{Encodings, hybrid};
@@ -25,8 +26,6 @@ const STEP_ROWS: usize = 8 << 10;
 const PAGE_ROWS: usize = 32 << 10;
 const PAGE_BYTES: usize = 256 << 10;
 const DICTIONARY_BYTES: usize = 1 << 20;
-/// A buffer that one huge value has grown past this is not kept for the next page.
-const KEPT_BYTES: usize = 2 << 20;
 /// Fewer values say too little about how often a column repeats.
 const SAMPLE_VALUES: usize = 2048;
 
@@ -53,8 +52,8 @@ impl FlatColumn {
         encodings: Encodings,
     ) -> Option<Self> {
         Some(Self {
+            values: values_for(data_type, descriptor.physical_type(), encodings)?,
             descriptor,
-            values: values_for(data_type, encodings)?,
             dictionary: Dictionary::default(),
             is_plain: false,
             validity: BooleanBufferBuilder::new(0),
@@ -77,6 +76,14 @@ impl FlatColumn {
     }
 
     pub fn write(&mut self, array: &ArrayRef) -> Result<()> {
+        if let Some(decimals) = array.as_primitive_opt::<Decimal128Type>() {
+            return self.write(&match self.descriptor.physical_type() {
+                Type::INT32 => {
+                    Arc::new(decimals.unary::<_, Int32Type>(|value| value as i32)) as ArrayRef
+                }
+                _ => Arc::new(decimals.unary::<_, Int64Type>(|value| value as i64)),
+            });
+        }
         if let (Some(bytes), Some(texts)) = (&mut self.text_bytes, array.as_string_opt::<i32>()) {
             *bytes += i64::from(texts.value_offsets()[texts.len()] - texts.value_offsets()[0]);
         }
@@ -151,6 +158,7 @@ impl FlatColumn {
             body.extend_from_slice(&(levels.len() as u32).to_le_bytes());
             body.append(&mut levels);
         }
+        let texts = Some(body.len()).filter(|_| self.is_plain && self.text_bytes.is_some());
         let encoding = if self.is_plain || self.dictionary.interner.len() == 0 {
             self.values.end_page(&mut body)
         } else {
@@ -164,7 +172,7 @@ impl FlatColumn {
 
         let (def_level_encoding, rep_level_encoding) = (Encoding::RLE, Encoding::RLE);
         let page = Page::DataPage {
-            buf: compress(&body)?,
+            buf: compress(&body, texts)?,
             num_values: rows as u32,
             encoding,
             def_level_encoding,
@@ -172,7 +180,9 @@ impl FlatColumn {
             statistics: None,
         };
         self.pages.push(CompressedPage::new(page, body.len()));
-        keep(&BODY, body);
+        if body.capacity() <= KEPT_BYTES {
+            BODY.set(body);
+        }
         Ok(())
     }
 
@@ -188,7 +198,7 @@ impl FlatColumn {
         let has_dictionary = self.dictionary.interner.len() > 0;
         if has_dictionary {
             let (buf, num_values) = (
-                compress(&self.dictionary.page)?,
+                compress(&self.dictionary.page, None)?,
                 self.dictionary.interner.len() as u32,
             );
             let page = Page::DictionaryPage {
@@ -255,36 +265,23 @@ impl FlatColumn {
 }
 
 /// None for a type that is left to the general encoder.
-fn values_for(data_type: &DataType, encodings: Encodings) -> Option<Box<dyn Values>> {
+fn values_for(data_type: &DataType, stored: Type, encodings: Encodings) -> Option<Box<dyn Values>> {
     Some(match data_type {
         DataType::Utf8 => Box::new(Texts::default()),
         DataType::Int32 | DataType::Date32 => Box::new(Numbers::<i32>::new(encodings)),
         DataType::Int64 | DataType::Timestamp(..) => Box::new(Numbers::<i64>::new(encodings)),
         DataType::Float64 => Box::new(Numbers::<f64>::new(encodings)),
+        DataType::Decimal128(..) if stored == Type::INT32 => {
+            Box::new(Numbers::<i32>::new(encodings))
+        }
+        DataType::Decimal128(..) if stored == Type::INT64 => {
+            Box::new(Numbers::<i64>::new(encodings))
+        }
         _ => return None,
     })
 }
 
 thread_local! {
-    // Buffers that a thread uses again and again stay in its cache, and are not zeroed each time.
+    // A buffer that a thread uses again and again stays in its cache.
     static BODY: Cell<Vec<u8>> = Cell::default();
-    static COMPRESSED: Cell<Vec<u8>> = Cell::default();
-    static SNAPPY: RefCell<snap::raw::Encoder> = RefCell::new(snap::raw::Encoder::new());
-}
-
-fn keep(place: &'static LocalKey<Cell<Vec<u8>>>, buffer: Vec<u8>) {
-    if buffer.capacity() <= KEPT_BYTES {
-        place.set(buffer);
-    }
-}
-
-fn compress(page: &[u8]) -> Result<Bytes> {
-    let mut room = COMPRESSED.take();
-    room.resize(room.len().max(snap::raw::max_compress_len(page.len())), 0);
-    let length = SNAPPY
-        .with_borrow_mut(|snappy| snappy.compress(page, &mut room))
-        .map_err(|error| ParquetError::General(error.to_string()))?;
-    let compressed = Bytes::copy_from_slice(&room[..length]);
-    keep(&COMPRESSED, room);
-    Ok(compressed)
 }

@@ -1,6 +1,6 @@
 //! Numbers the distinct values of a column in the order in which they come.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash};
 
 use foldhash::fast::RandomState;
 
@@ -45,7 +45,7 @@ impl Interner {
 
     /// A tag for a value that is too long to be its own.
     #[inline]
-    pub fn digest(&self, value: &[u8]) -> u64 {
+    pub fn digest(&self, value: impl Hash) -> u64 {
         self.hasher.hash_one(value)
     }
 

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, ListArray, RecordBatch,
-    StringArray,
+    ArrayRef, BooleanArray, Date32Array, Decimal128Array, Float64Array, Int64Array, ListArray,
+    RecordBatch, StringArray,
 };
 use arrow::compute::concat_batches;
 use arrow::datatypes::Int32Type;
@@ -90,7 +90,18 @@ fn any_table_reads_back_the_same() {
             }
         };
         let double = |n: i64| if n == 1 { f64::NAN } else { n as f64 / 8.0 };
-        let columns: [(&str, ArrayRef); 6] = [
+        let decimals = |values: std::vec::IntoIter<Option<i64>>, digits: u8| -> ArrayRef {
+            let values = values.map(|n| Some(i128::from(n?) % 10_i128.pow(digits.into())));
+            Arc::new(
+                Decimal128Array::from_iter(values)
+                    .with_precision_and_scale(digits, 1)
+                    .unwrap(),
+            )
+        };
+        let columns: [(&str, ArrayRef); _] = [
+            ("short", decimals(column(), 9)),
+            ("price", decimals(column(), 18)),
+            ("wide", decimals(column(), 19)),
             ("int", Arc::new(column().collect::<Int64Array>())),
             (
                 "list",

@@ -11,9 +11,13 @@ use super::values::{Dictionary, Values, bounded, fill, for_each_valid_run, repea
 const BOUND_BYTES: usize = 64;
 /// A text up to this long is copied at this constant size, which is two moves rather than a call.
 const SHORT_TEXT: usize = 32;
+/// How many of the latest texts of up to 16 bytes are known at a glance.
+const RECENT: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Texts {
+    /// Each text's [`rank`] and length, which are the whole of it, and its key.
+    recent: Vec<(u128, usize, u16)>,
     bounds: Option<(Vec<u8>, Vec<u8>)>,
     /// The [`rank`] of each bound. A value whose own is between them needs no closer look.
     ranks: (u128, u128),
@@ -31,6 +35,34 @@ impl Texts {
             value.clone_into(least);
         }
         self.ranks = (rank(least, least.len()), rank(greatest, greatest.len()));
+    }
+
+    /// For values that are mostly too long to be their own tags: words from a short list, or the same one many times over.
+    fn key_long_texts(
+        &mut self,
+        bytes: &[u8],
+        offsets: &[i32],
+        dictionary: &mut Dictionary,
+        keys: &mut [u16],
+    ) {
+        self.recent.resize(RECENT, (0, usize::MAX, 0));
+        let mut latest = (&bytes[..0], 0);
+        for (ends, key) in offsets.windows(2).zip(keys) {
+            let (rest, length) = (&bytes[ends[0] as usize..], (ends[1] - ends[0]) as usize);
+            if length > size_of::<u128>() {
+                if rest[..length] != *latest.0 {
+                    latest = (&rest[..length], self.key(&rest[..length], dictionary));
+                }
+                *key = latest.1;
+                continue;
+            }
+            let rank = rank(rest, length);
+            let slot = dictionary.interner.digest(rank) as usize % RECENT;
+            if !matches!(self.recent[slot], (known, bytes, _) if (known, bytes) == (rank, length)) {
+                self.recent[slot] = (rank, length, self.key(&rest[..length], dictionary));
+            }
+            *key = self.recent[slot].2;
+        }
     }
 
     /// For a value that is new, or too long to be its own tag.
@@ -96,7 +128,12 @@ impl Values for Texts {
                 && offsets
                     .windows(2)
                     .all(|ends| ends[1] - ends[0] == offsets[1] - offsets[0]);
+            let are_long = text(0, rows.len()).len() >= 6 * rows.len();
             fill(keys, rows.len(), is_constant, |at, keys| {
+                if are_long {
+                    self.key_long_texts(bytes, &offsets[at..], dictionary, keys);
+                    return keys.len();
+                }
                 let tags = offsets[at..].windows(2).map_while(|ends| {
                     let (start, length) = (ends[0] as u32 as usize, (ends[1] - ends[0]) as usize);
                     let word = bytes.get(start..start + 8).filter(|_| length < 8)?;

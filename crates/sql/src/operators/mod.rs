@@ -1,8 +1,21 @@
 //! Changes to physical plans.
+//!
+//! [`rules`] mend DataFusion's plan. In one that runs in this process, `replace` then puts operators of our own where
+//! DataFusion's would be slow or run out of memory: `parts` for sorts, and with it `join` and `grouping`, and `groups` for
+//! windows.
 
 mod constants;
 pub(crate) mod doubles;
-pub(crate) mod row_number;
+mod grouping;
+mod groups;
+mod join;
+mod parts;
+mod quantiles;
+pub(crate) mod replace;
+mod stand_in;
+pub(crate) mod streams;
+#[cfg(test)]
+mod tests;
 mod yielding;
 
 use std::sync::Arc;

@@ -1,5 +1,7 @@
 //! The decimal mark of a column of numbers.
 
+use serde::{Deserialize, Serialize};
+
 use super::Rest;
 use crate::DecimalMark::{self, Comma, Point};
 use crate::evidence::{Evidence, Tally};
@@ -37,7 +39,7 @@ impl Origin {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Numbers {
     column_type: ColumnType,
     own_setting: Option<DecimalMark>,
@@ -49,7 +51,7 @@ pub(super) struct Numbers {
 }
 
 /// Values like `1.234`: decimals in most files, but thousands in some.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct BarePoints {
     tally: Tally,
     /// What stands before the point.

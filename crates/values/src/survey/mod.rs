@@ -9,6 +9,7 @@ mod text;
 use std::collections::BTreeMap;
 
 use arrow_array::StringArray;
+use serde::{Deserialize, Serialize};
 
 use self::marks::{Marks, Numbers, Origin};
 use self::orders::Moments;
@@ -22,7 +23,7 @@ use crate::{
 };
 
 /// Sees every value of one file, in any order and in any number of pieces.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Survey {
     conventions: Conventions,
     numbers: BTreeMap<String, Numbers>,

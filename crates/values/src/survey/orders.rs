@@ -2,6 +2,8 @@
 
 use chrono_tz::Tz;
 
+use serde::{Deserialize, Serialize};
+
 use super::Rest;
 use crate::DateOrder::{self, Dmy, Mdy, Ymd};
 use crate::calendar::Day;
@@ -9,7 +11,7 @@ use crate::evidence::Evidence;
 use crate::moment::Moment;
 use crate::{Ambiguity, ColumnType};
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Moments {
     setting: Option<DateOrder>,
     orders: Evidence<DateOrder>,

@@ -2,6 +2,8 @@
 //!
 //! It has a say only if all of it is quantities, or all of it dates. A version, an address or a sort code has none.
 
+use serde::{Deserialize, Serialize};
+
 use super::marks::Marks;
 use super::{Rest, orders};
 use crate::DecimalMark::{Comma, Point};
@@ -20,7 +22,7 @@ const UNITS: &[&str] = &[
 ];
 
 /// Each is `None` once a value has shown that the column is not of that kind.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Hints {
     marks: Option<Box<Marks>>,
     orders: Option<Box<Evidence<DateOrder>>>,

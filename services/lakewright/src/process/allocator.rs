@@ -20,3 +20,16 @@ pub fn tune() {
         };
     }
 }
+
+/// A large block is mapped afresh, however much of the heap is free. So that the two do not add up, the free pages go
+/// back to the system first.
+#[inline]
+pub(super) fn make_room(bytes: usize) {
+    if bytes >= 2 * MAPPED_FROM_BYTES as usize {
+        // SAFETY: it takes an integer, locks each arena as it goes, and allocates nothing.
+        #[expect(unsafe_code)]
+        unsafe {
+            libc::malloc_trim(0)
+        };
+    }
+}

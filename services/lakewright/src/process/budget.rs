@@ -35,6 +35,8 @@ pub fn slack() -> usize {
 
 #[inline]
 fn spend(bytes: isize) {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    super::allocator::make_room(bytes.max(0).cast_unsigned());
     let limit = LIMIT.load(Relaxed);
     if limit == 0 {
         return;

@@ -359,12 +359,7 @@ impl Audit<'_> {
         &self,
         plan: &LogicalPlan,
     ) -> Result<datafusion::execution::SendableRecordBatchStream> {
-        Ok(self
-            .session()
-            .execute_logical_plan(plan.clone())
-            .await?
-            .execute_stream()
-            .await?)
+        Ok(lakewright_sql::stream(self.session(), plan).await?)
     }
 }
 

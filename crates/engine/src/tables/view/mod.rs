@@ -200,7 +200,7 @@ impl View {
                 refused.extend(invalid);
             }
             if let Ok(index) = output.index_of(&column.name) {
-                arrays[index] = Some(lakewright_sql::canonical(&values));
+                arrays[index] = Some(values);
             }
         }
 

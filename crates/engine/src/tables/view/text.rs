@@ -74,7 +74,8 @@ impl Text {
         notation: Notation,
         timezone: Option<Tz>,
     ) -> Result<Parsed> {
-        let parsed = parse(&self.values, spec, notation, timezone);
+        let mut parsed = parse(&self.values, spec, notation, timezone);
+        parsed.values = lakewright_sql::canonical(&parsed.values);
         let Some(keys) = &self.keys else {
             return Ok(parsed);
         };
