@@ -218,3 +218,24 @@ fn readers_agree_on_every_table_of_the_real_taxi_files() {
         70_430
     );
 }
+
+/// Only thousands of values that hardly repeat are stored as deltas, or compressed against their neighbours.
+#[test]
+#[ignore = "needs Python"]
+fn other_readers_take_the_compact_encodings() {
+    let row = |id: u32| {
+        let (cents, minute, second) = (id * 7919 % 100_000 + 1, id / 60 % 60, id % 60);
+        format!(
+            "{id},n{id:06},{}.{:02},1,no,,2024-01-01 0{}:{minute:02}:{second:02}\n",
+            cents / 100,
+            cents % 100,
+            id / 3600
+        )
+    };
+    let project = orders();
+    let rows = String::from_iter((0..5000).map(row));
+    project
+        .write("landing/orders/a.csv", format!("{HEADER}\n{rows}"))
+        .run_ok();
+    assert_readers_agree(&project, &["staging.orders", "common.orders"]);
+}

@@ -11,6 +11,7 @@ mod histories;
 mod idle;
 mod large;
 mod maintenance;
+mod memory;
 mod models;
 mod retractions;
 mod rules;
