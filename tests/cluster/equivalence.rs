@@ -200,7 +200,15 @@ fn sales(ids: std::ops::Range<u32>) -> String {
 }
 
 /// Shapes whose partitions depend on each other, which is where a split into tasks can go wrong.
-const MODELS: [(&str, &str); 19] = [
+const MODELS: [(&str, &str); 21] = [
+    (
+        "filtered",
+        "SELECT id, sum(id) FILTER (WHERE id % 3 = 0) OVER (PARTITION BY shop) AS thirds FROM source.sales",
+    ),
+    (
+        "discrete",
+        "SELECT shop, quantile_disc(amount, 0.3) AS low FROM source.sales GROUP BY shop",
+    ),
     (
         "skipping",
         "SELECT id, last_value(shop IGNORE NULLS) OVER (ORDER BY id) AS known, lead(shop) IGNORE NULLS OVER (ORDER BY id) AS next FROM source.sales",
@@ -296,7 +304,7 @@ fn awkward_sql_and_files_through_compaction_retraction_and_restoring() {
         let ran_in_service = executors_of(table).is_empty();
         assert_eq!(
             ran_in_service,
-            ["recursive", "skipping"].contains(&name),
+            ["recursive", "skipping", "filtered"].contains(&name),
             "{table:#}"
         );
     }

@@ -31,11 +31,11 @@ const MODELS: [(&str, &str); 5] = [
     ),
     (
         "business/shares",
-        "SELECT id, sum(amount) OVER (PARTITION BY day) - amount AS others FROM common.orders",
+        "SELECT id, note, sum(amount) OVER (PARTITION BY day) - amount AS others, count(*) OVER () AS orders FROM common.orders",
     ),
     (
         "business/usual",
-        "SELECT median(amount) AS amount FROM common.orders",
+        "SELECT median(amount) AS amount, quantile_disc(amount, 0.25) AS low FROM common.orders",
     ),
 ];
 
@@ -107,16 +107,16 @@ fn keys_joins_windows_and_medians_work_in_parts() {
         format!("900,{top}")
     );
     assert_eq!(
-        answer("SELECT sum(others) FROM business.shares"),
-        others.to_string()
+        answer("SELECT orders, sum(others) FROM business.shares GROUP BY 1"),
+        format!("{},{others}", orders.len())
     );
 
     let mut amounts = Vec::from_iter(orders.values().map(|(_, amount)| amount));
     amounts.sort();
     let twice = amounts[(amounts.len() - 1) / 2] + amounts[amounts.len() / 2];
     assert_eq!(
-        answer("SELECT (2 * amount)::BIGINT FROM business.usual"),
-        twice.to_string()
+        answer("SELECT (2 * amount)::BIGINT, low FROM business.usual"),
+        format!("{twice},{}", amounts[amounts.len().div_ceil(4) - 1])
     );
 }
 

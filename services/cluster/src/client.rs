@@ -64,7 +64,7 @@ impl Cluster for Client {
 
     fn encode(&self, plan: Arc<dyn ExecutionPlan>) -> Option<Vec<u8>> {
         if plan
-            .exists(|node| Ok(needs_shared_memory(node) || skips_nulls(node)))
+            .exists(|node| Ok(needs_shared_memory(node) || loses_a_clause(node)))
             .ok()?
         {
             return None;
@@ -111,13 +111,16 @@ fn needs_shared_memory(node: &Arc<dyn ExecutionPlan>) -> bool {
         })
 }
 
-/// DataFusion serialises `lag`, `last_value` and the like without their `IGNORE NULLS`, and wrong values would come out.
-fn skips_nulls(node: &Arc<dyn ExecutionPlan>) -> bool {
+/// DataFusion serialises a window without its `IGNORE NULLS` or its `FILTER`, and wrong values would come out.
+fn loses_a_clause(node: &Arc<dyn ExecutionPlan>) -> bool {
     let bounded = node
         .downcast_ref::<BoundedWindowAggExec>()
         .map(BoundedWindowAggExec::window_expr);
     let windows = bounded.or_else(|| node.downcast_ref().map(WindowAggExec::window_expr));
-    // The flag has no accessor.
-    (windows.into_iter().flatten())
-        .any(|window| format!("{window:?}").contains("ignore_nulls: true"))
+    // Neither has an accessor.
+    (windows
+        .into_iter()
+        .flatten()
+        .map(|window| format!("{window:?}")))
+    .any(|shown| shown.contains("ignore_nulls: true") || shown.contains("filter: Some("))
 }

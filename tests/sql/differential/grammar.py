@@ -114,6 +114,7 @@ AGGREGATES: Grammar = {
     "same": {
         "aggregate.min_max": ["{min;max}({same}){$filter}"],
         "aggregate.ordered": ["(array_agg({same!} ORDER BY {order}))[1]"],
+        "aggregate.quantile": ["quantile_disc({same!}, {0;0.25;0.5;0.9;1}){$filter}"],
     },
     "int": {
         "aggregate.count": ["count(*){$filter}", "count({any}){$filter}"],

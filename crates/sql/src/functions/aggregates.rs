@@ -16,10 +16,11 @@ use datafusion::logical_expr::{
 };
 use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
 
+use super::discrete::QuantileDisc;
 use super::frames::Frame;
 use super::sums::{DistinctSum, GroupSums, Sum};
 
-/// Every aggregate that takes the place of one of DataFusion's.
+/// Every aggregate that we add, or that takes the place of one of DataFusion's.
 pub fn aggregate_functions() -> Vec<AggregateUDF> {
     let built_in = [
         sum::sum_udaf(),
@@ -32,7 +33,8 @@ pub fn aggregate_functions() -> Vec<AggregateUDF> {
         variance::var_pop_udaf(),
         string_agg::string_agg_udaf(),
     ];
-    built_in.map(mended).into()
+    let added = [QuantileDisc::new().into()];
+    built_in.map(mended).into_iter().chain(added).collect()
 }
 
 /// For plans that are built by hand: what SQL means by the name of this aggregate of DataFusion's.

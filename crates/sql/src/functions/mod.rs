@@ -4,6 +4,7 @@
 mod aggregates;
 pub(crate) mod calendar;
 mod cleaning;
+pub(crate) mod discrete;
 mod frames;
 pub(crate) mod instants;
 pub(crate) mod markers;

@@ -1,4 +1,4 @@
-//! Windows over sorted rows that need no state for each group, or no more than one group in memory.
+//! The groups of sorted rows, and `row_number` within them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,21 +9,21 @@ use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::physical_expr::window::StandardWindowExpr;
-use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec, WindowUDFExpr};
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowUDFExpr};
 use datafusion::physical_plan::{ExecutionPlan, InputOrderMode, PhysicalExpr};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::StreamExt;
 
 use super::stand_in::{Operator, Plan};
-use super::streams::{Batches, StreamsExec};
+use super::streams::Batches;
 
 /// Follows the groups of sorted rows from batch to batch.
-struct Groups {
+pub(super) struct Groups {
     keys: Vec<Arc<dyn PhysicalExpr>>,
     latest: Option<Vec<ArrayRef>>,
 }
 
 impl Groups {
-    fn by(keys: &[Arc<dyn PhysicalExpr>]) -> Self {
+    pub fn by(keys: &[Arc<dyn PhysicalExpr>]) -> Self {
         Self {
             keys: keys.to_vec(),
             latest: None,
@@ -31,10 +31,14 @@ impl Groups {
     }
 
     /// The groups of the next batch, and whether the first began in an earlier one.
-    fn of(&mut self, batch: &RecordBatch) -> Result<(Vec<Range<usize>>, bool)> {
+    pub fn of(&mut self, batch: &RecordBatch) -> Result<(Vec<Range<usize>>, bool)> {
         let Some(last) = batch.num_rows().checked_sub(1) else {
             return Ok((Vec::new(), true));
         };
+        if self.keys.is_empty() {
+            let all = 0..batch.num_rows();
+            return Ok((vec![all], true));
+        }
         let keys = (self.keys.iter()).map(|key| key.evaluate(batch)?.into_array(last + 1));
         let keys = keys.collect::<Result<Vec<_>>>()?;
         let mut goes_on = false;
@@ -100,64 +104,5 @@ impl Operator for RowNumber {
             Ok(RecordBatch::try_new(schema.clone(), columns)?)
         };
         Ok(self.input.execute(stream, context)?.map(number).boxed())
-    }
-}
-
-/// A window that needs each group whole, such as `sum(x) OVER (PARTITION BY k)`. DataFusion's holds all groups at once.
-pub(super) struct WholeGroups {
-    window: WindowAggExec,
-    keys: Vec<Arc<dyn PhysicalExpr>>,
-}
-
-impl WholeGroups {
-    pub fn of(node: &dyn ExecutionPlan) -> Option<Self> {
-        let window = node.downcast_ref::<WindowAggExec>()?;
-        let keys = window.partition_by_sort_keys().ok()?;
-        (!keys.is_empty()).then(|| Self {
-            window: window.clone(),
-            keys: keys.into_iter().map(|key| key.expr).collect(),
-        })
-    }
-}
-
-impl Operator for WholeGroups {
-    const NAME: &str = "WholeGroups";
-
-    fn inputs(&self) -> Vec<&Plan> {
-        vec![self.window.input()]
-    }
-
-    fn start(&self, stream: usize, context: Arc<TaskContext>) -> Result<Batches> {
-        let (mut groups, mut open) = (Groups::by(&self.keys), Vec::new());
-        // Gives the rows of the groups that are now complete. `None` is the end of the input.
-        let complete = move |batch: Option<Result<RecordBatch>>| -> Result<Vec<RecordBatch>> {
-            let Some(batch) = batch.transpose()? else {
-                return Ok(std::mem::take(&mut open));
-            };
-            let (ranges, goes_on) = groups.of(&batch)?;
-            let Some(last) = ranges.last().filter(|last| last.start > 0 || !goes_on) else {
-                open.push(batch);
-                return Ok(Vec::new());
-            };
-            open.push(batch.slice(0, last.start));
-            let rest = vec![batch.slice(last.start, last.len())];
-            Ok(std::mem::replace(&mut open, rest))
-        };
-
-        let (input, calls) = (self.window.input(), self.window.window_expr().to_vec());
-        let rows = input.execute(stream, context.clone())?;
-        let known = input.properties().equivalence_properties().clone();
-        let compute = move |batches: Result<Vec<RecordBatch>>| -> Result<Batches> {
-            let batches = batches?;
-            if batches.iter().all(|batch| batch.num_rows() == 0) {
-                return Ok(stream::empty().boxed());
-            }
-            let rows = vec![stream::iter(batches).map(Ok).boxed()];
-            let rows = StreamsExec::once(known.clone(), rows);
-            let window = WindowAggExec::try_new(calls.clone(), rows, false)?;
-            Ok(window.execute(0, context.clone())?.boxed())
-        };
-        let rows = rows.map(Some).chain(stream::iter([None]));
-        Ok(rows.map(complete).map(compute).try_flatten().boxed())
     }
 }

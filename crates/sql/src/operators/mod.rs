@@ -1,8 +1,8 @@
 //! Changes to physical plans.
 //!
 //! [`rules`] mend DataFusion's plan. In one that runs in this process, `replace` then puts operators of our own where
-//! DataFusion's would be slow or run out of memory: `parts` for sorts, and with it `join` and `grouping`, and `groups` for
-//! windows.
+//! DataFusion's would be slow or run out of memory: `parts` for sorts, and with it `join`, `grouping` and `windows`, and
+//! `groups` for `row_number`.
 
 mod constants;
 pub(crate) mod doubles;
@@ -16,6 +16,7 @@ mod stand_in;
 pub(crate) mod streams;
 #[cfg(test)]
 mod tests;
+mod windows;
 mod yielding;
 
 use std::sync::Arc;

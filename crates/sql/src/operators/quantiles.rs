@@ -1,15 +1,17 @@
-//! `median` and `quantile_cont` of more values than memory should hold, with the very results that DataFusion's give.
+//! Exact quantiles of more values than memory should hold, with the very results that they have in memory.
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Decimal128Array, Float64Array};
-use arrow::datatypes::{DataType, Decimal128Type, Float64Type, SchemaRef, ToByteSlice};
+use arrow::array::{ArrayRef, AsArray, Decimal128Array, Float64Array, Int64Array};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Decimal128Type, Float64Type, Int64Type, SchemaRef, ToByteSlice};
 use datafusion::common::{Result, ScalarValue, internal_err, resources_err};
 use datafusion::logical_expr::{Accumulator, Volatility, create_udaf};
 use datafusion::physical_expr::aggregate::{AggregateExprBuilder, AggregateFunctionExpr};
 use datafusion::physical_expr::expressions::Literal;
 
 use super::parts::SpillFile;
+use crate::functions::discrete;
 
 /// Values go to disk this many at a time.
 const PAGE_VALUES: usize = if cfg!(test) { 64 } else { 1 << 16 };
@@ -19,7 +21,10 @@ const BUCKETS: u128 = 1 << 16;
 const STEPS: f64 = 1e6;
 
 pub(super) fn is_quantile(call: &AggregateFunctionExpr) -> bool {
-    matches!(call.fun().name(), "median" | "percentile_cont")
+    matches!(
+        call.fun().name(),
+        "median" | "percentile_cont" | discrete::NAME
+    )
 }
 
 /// The same call, or one that gives the same from values on disk.
@@ -33,13 +38,23 @@ pub(super) fn spilling(
     }
     let given = (arguments.get(1)).map(|share| share.downcast_ref::<Literal>().map(Literal::value));
     let is_descending = (call.order_bys().first()).is_some_and(|key| key.options.descending);
-    let share = match (&of, given) {
-        (DataType::Float64 | DataType::Decimal128(..), None) => None,
-        (DataType::Float64, Some(Some(ScalarValue::Float64(Some(share)))))
-            if (0.0..=1.0).contains(share) =>
-        {
-            Some(if is_descending { 1.0 - share } else { *share })
+    let share = match given {
+        Some(Some(ScalarValue::Float64(Some(share)))) if (0.0..=1.0).contains(share) => {
+            Some(*share)
         }
+        None => None,
+        _ => return Ok(call.clone()),
+    };
+    use DataType::*;
+    let wanted = match (call.fun().name(), &of, share) {
+        (
+            discrete::NAME,
+            Float64 | Decimal128(..) | Int32 | Int64 | Date32 | Timestamp(..),
+            Some(share),
+        ) => Wanted::Discrete(share),
+        (_, Float64 | Decimal128(..), None) => Wanted::Median,
+        (_, Float64, Some(share)) if is_descending => Wanted::Continuous(1.0 - share),
+        (_, Float64, Some(share)) => Wanted::Continuous(share),
         _ => return Ok(call.clone()),
     };
     let plain = call.clone();
@@ -51,7 +66,7 @@ pub(super) fn spilling(
         Arc::new(move |_| {
             Ok(Box::new(Quantile {
                 plain: plain.clone(),
-                share,
+                wanted,
                 values: Values::default(),
             }))
         }),
@@ -64,9 +79,15 @@ pub(super) fn spilling(
 #[derive(Debug)]
 struct Quantile {
     plain: Arc<AggregateFunctionExpr>,
-    /// None for the median.
-    share: Option<f64>,
+    wanted: Wanted,
     values: Values,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Wanted {
+    Median,
+    Continuous(f64),
+    Discrete(f64),
 }
 
 /// Turns a double's bits into an integer of the same order, and back.
@@ -80,13 +101,18 @@ fn double(value: i128) -> f64 {
 
 impl Accumulator for Quantile {
     fn update_batch(&mut self, columns: &[ArrayRef]) -> Result<()> {
-        match columns[0].as_primitive_opt::<Float64Type>() {
-            Some(doubles) => (doubles.iter().flatten()).try_for_each(|value| {
-                self.values
-                    .push(ordered(value.to_bits().cast_signed()).into())
-            }),
-            None => (columns[0].as_primitive::<Decimal128Type>().iter().flatten())
-                .try_for_each(|value| self.values.push(value)),
+        let (values, mut push) = (&columns[0], |value: i128| self.values.push(value));
+        match values.data_type() {
+            DataType::Float64 => (values.as_primitive::<Float64Type>().iter().flatten())
+                .try_for_each(|value| push(ordered(value.to_bits().cast_signed()).into())),
+            DataType::Decimal128(..) => {
+                (values.as_primitive::<Decimal128Type>().iter().flatten()).try_for_each(push)
+            }
+            _ => (cast(values, &DataType::Int64)?
+                .as_primitive::<Int64Type>()
+                .iter()
+                .flatten())
+            .try_for_each(|value| push(value.into())),
         }
     }
 
@@ -95,12 +121,16 @@ impl Accumulator for Quantile {
         let Some(last) = self.values.count().checked_sub(1) else {
             return plain.evaluate();
         };
-        let place = self.share.unwrap_or(0.5) * last as f64;
+        let place = match self.wanted {
+            Wanted::Median => 0.5 * last as f64,
+            Wanted::Continuous(share) => share * last as f64,
+            Wanted::Discrete(share) => discrete::rank(last + 1, share) as f64,
+        };
         let mut nearest = vec![self.values.nth(place as u64)?];
         if place.fract() > 0.0 {
             nearest.push(self.values.nth(place as u64 + 1)?);
         }
-        if let (Some(_), &[lower, upper]) = (self.share, &nearest[..]) {
+        if let (Wanted::Continuous(_), &[lower, upper]) = (self.wanted, &nearest[..]) {
             let (lower, upper) = (double(lower), double(upper));
             let weight = (place.fract() * STEPS).floor() / STEPS;
             return Ok((lower + (upper - lower) * weight).into());
@@ -109,7 +139,10 @@ impl Accumulator for Quantile {
             DataType::Float64 => Arc::new(Float64Array::from_iter_values(
                 nearest.into_iter().map(double),
             )),
-            decimal => Arc::new(Decimal128Array::from(nearest).with_data_type(decimal.clone())),
+            decimal @ DataType::Decimal128(..) => {
+                Arc::new(Decimal128Array::from(nearest).with_data_type(decimal.clone()))
+            }
+            other => cast(&Int64Array::from(vec![nearest[0] as i64]), other)?,
         }])?;
         plain.evaluate()
     }

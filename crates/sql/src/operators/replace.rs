@@ -19,10 +19,11 @@ use datafusion::physical_plan::{
 };
 
 use super::grouping::Grouping;
-use super::groups::{RowNumber, WholeGroups};
+use super::groups::RowNumber;
 use super::join::Join;
 use super::parts::{InParts, Spread, Work};
 use super::stand_in::{Operator, Plan};
+use super::windows::WholeGroups;
 
 /// What the operators further on take for granted about the stream that a row is in, where the plan says it is by hash.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

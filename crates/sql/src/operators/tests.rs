@@ -22,7 +22,7 @@ const TABLE: &str = "
         CASE id % 50 WHEN 0 THEN 'NaN'::DOUBLE WHEN 1 THEN NULL ELSE (id % 1013 - 500.5)::DOUBLE / 7 END AS double,
         (id % 311 - 150)::DECIMAL(38, 0) * 99999999999999999::DECIMAL(20, 0) AS wide,
         ((id % 509 - 200) * 0.01)::DECIMAL(10, 2) AS price, (id % 90 - 30)::INT::DATE AS day,
-        (id - 5000) * 1844674407370955 AS far, id * 70000 AS near, id % 4 = 0 AS flag, [id, id % 5] AS list
+        (id - 5000) * 1800000000000000 AS far, id * 70000 AS near, id % 4 = 0 AS flag, [id, id % 5] AS list
     FROM (SELECT n * 7919 % 10007 AS id FROM range(FROM, TO) AS t(n))";
 
 const KEYS: [&str; 10] = [
@@ -177,6 +177,19 @@ async fn windows_over_whole_groups_agree() {
 }
 
 #[tokio::test]
+async fn windows_over_groups_that_wait_on_disk_agree() {
+    let windows = ["", "PARTITION BY few"].map(|keys| {
+        format!(
+            "SELECT *, sum(price) OVER ({keys}), count(*) OVER ({keys}), median(double) OVER ({keys}), max(text) OVER ({keys}),
+                sum(id) FILTER (WHERE flag) OVER ({keys}), ntile(7) OVER ({keys} ORDER BY id), percent_rank() OVER ({keys} ORDER BY price),
+                count(many) OVER ({keys} ORDER BY id ROWS BETWEEN 2 PRECEDING AND UNBOUNDED FOLLOWING) FROM a"
+        )
+    });
+    check("WholeGroups", windows).await;
+    check("WholeGroups", ["SELECT count(*) OVER () FROM a".into()]).await;
+}
+
+#[tokio::test]
 async fn joins_of_every_kind_agree() {
     let conditions = [
         "a.many = b.many AND a.few != b.few",
@@ -229,7 +242,8 @@ async fn what_later_steps_rely_on_still_holds() {
 #[tokio::test]
 async fn quantiles_agree_in_groups_of_any_size() {
     let calls = "median(double), median(price), median(wide) FILTER (WHERE flag), median(id), quantile_cont(double, 0.37),
-        percentile_cont(0.9) WITHIN GROUP (ORDER BY id DESC), median(price) FILTER (WHERE id < 0), count(DISTINCT day)";
+        percentile_cont(0.9) WITHIN GROUP (ORDER BY id DESC), median(price) FILTER (WHERE id < 0), count(DISTINCT day),
+        quantile_disc(id, 0.31), quantile_disc(day, 1), quantile_disc(double, 0), quantile_disc(price, 0.5), quantile_disc(many, 0.9)";
     check(
         "InParts",
         KEYS.map(|keys| format!("SELECT {calls} FROM a GROUP BY {keys}")),

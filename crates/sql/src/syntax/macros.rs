@@ -75,7 +75,7 @@ pub(super) const MACROS: &[(&str, usize, &str)] = &[
     ("arg_max argmax max_by", 2, "first_value($1 ORDER BY $2 DESC, $1 DESC) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL)"),
     ("arg_min argmin min_by", 2, "first_value($1 ORDER BY $2, $1) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL)"),
     ("mode", 1, "list_mode(array_agg($1))"),
-    ("quantile_disc quantile", 2, "array_element(array_sort(array_agg($1) FILTER (WHERE $1 IS NOT NULL)), greatest(count($1) - CAST(floor(count($1) - count($1) * $2) AS BIGINT), 1))"),
+    ("quantile_disc quantile", 2, "quantile_disc($1, $2)"),
     ("percentile", 2, "quantile_cont($1, $2)"),
     ("first", 1, "first_value($1)"),
     ("last", 1, "last_value($1)"),
@@ -94,6 +94,7 @@ pub(super) const MACROS: &[(&str, usize, &str)] = &[
 pub(super) const WINDOW_MACROS: &[(&str, usize, &str)] = &[
     ("arg_max argmax max_by", 2, "get_field(max(struct($2, $1)) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL), 'c1')"),
     ("arg_min argmin min_by", 2, "get_field(min(struct($2, $1)) FILTER (WHERE $1 IS NOT NULL AND $2 IS NOT NULL), 'c1')"),
+    ("quantile_disc quantile", 2, "array_element(array_sort(array_agg($1) FILTER (WHERE $1 IS NOT NULL)), greatest(count($1) - CAST(floor(count($1) - count($1) * $2) AS BIGINT), 1))"),
     ("bool_or", 1, "max(CAST($1 AS BOOLEAN))"),
     ("bool_and every", 1, "min(CAST($1 AS BOOLEAN))"),
 ];

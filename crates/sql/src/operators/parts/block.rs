@@ -33,13 +33,34 @@ enum Place {
         rows: RecordBatch,
         _reservation: MemoryReservation,
     },
-    Disk {
-        file: Arc<SpillFile>,
-        start: u64,
-        length: usize,
-        schema: SchemaRef,
-        rows: usize,
-    },
+    Disk(OnDisk),
+}
+
+#[derive(Clone)]
+pub(super) struct OnDisk {
+    file: Arc<SpillFile>,
+    start: u64,
+    length: usize,
+    schema: SchemaRef,
+    rows: usize,
+}
+
+impl OnDisk {
+    pub fn write(rows: &RecordBatch, file: &Arc<SpillFile>) -> Result<Self> {
+        let bytes = pack(rows)?;
+        Ok(Self {
+            start: file.append(&bytes)?,
+            length: bytes.len(),
+            schema: rows.schema(),
+            rows: rows.num_rows(),
+            file: file.clone(),
+        })
+    }
+
+    pub fn read(&self) -> Result<RecordBatch> {
+        let bytes = self.file.read(self.start, self.length)?;
+        unpack(&bytes, &self.schema, self.rows)
+    }
 }
 
 impl Block {
@@ -63,15 +84,7 @@ impl Block {
         order: &Order,
         file: &Arc<SpillFile>,
     ) -> Result<Self> {
-        let bytes = pack(rows)?;
-        let place = Place::Disk {
-            start: file.append(&bytes)?,
-            length: bytes.len(),
-            schema: rows.schema(),
-            rows: rows.num_rows(),
-            file: file.clone(),
-        };
-        Self::new(side, rows, order, place)
+        Self::new(side, rows, order, Place::Disk(OnDisk::write(rows, file)?))
     }
 
     fn new(side: usize, rows: &RecordBatch, order: &Order, place: Place) -> Result<Self> {
@@ -92,19 +105,13 @@ impl Block {
     }
 
     pub fn is_on_disk(&self) -> bool {
-        matches!(self.place, Place::Disk { .. })
+        matches!(self.place, Place::Disk(_))
     }
 
     pub fn rows(&self) -> Result<RecordBatch> {
         match &self.place {
             Place::Memory { rows, .. } => Ok(rows.clone()),
-            Place::Disk {
-                file,
-                start,
-                length,
-                schema,
-                rows,
-            } => unpack(&file.read(*start, *length)?, schema, *rows),
+            Place::Disk(rows) => rows.read(),
         }
     }
 }

@@ -12,6 +12,7 @@ mod cuts;
 mod order;
 mod packing;
 mod pile;
+mod spool;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -28,6 +29,7 @@ pub(super) use block::{SpillFile, bytes_of};
 pub(super) use budget::Budget;
 use cuts::Part;
 use pile::{Keyed, Pile};
+pub(super) use spool::Spool;
 
 use super::stand_in::{Once, Operator, Plan};
 use super::streams::{Batches, StreamsExec};
