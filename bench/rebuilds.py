@@ -22,11 +22,8 @@ def rebuild(project: Project) -> Cost:
 def shop_rebuild(bench: Bench) -> None:
     print(f"a full refresh of the shop's {LONG:,} days")
     project, database = built_shop(bench, LONG, dated=False), bench.work / "shop-peer/shop.duckdb"
-    contestants = {
-        "Lakewright": partial(rebuild, project),
-        "DuckDB": duckdb_rebuild(database, project),
-    }
-    ours, duck = interleaved(dict(contestants), bench.rounds).values()
+    own, peer = partial(rebuild, project), duckdb_rebuild(database, project)
+    ours, duck = interleaved({"Lakewright": own, "DuckDB": peer}, bench.rounds).values()
     shop.export(database, database.parent)
     answers.check(project, database.parent)
     print(f"  same answers; {duck.seconds / ours.seconds:.2f} times as fast as DuckDB")
