@@ -219,10 +219,10 @@ fn readers_agree_on_every_table_of_the_real_taxi_files() {
     );
 }
 
-/// Only thousands of values that hardly repeat are stored as deltas, or compressed against their neighbours.
+/// Only thousands of values that hardly repeat are stored as deltas.
 #[test]
 #[ignore = "needs Python"]
-fn other_readers_take_the_compact_encodings() {
+fn readers_agree_on_decimals_that_are_stored_as_deltas() {
     let row = |id: u32| {
         let (cents, minute, second) = (id * 7919 % 100_000 + 1, id / 60 % 60, id % 60);
         format!(
@@ -237,5 +237,9 @@ fn other_readers_take_the_compact_encodings() {
     project
         .write("landing/orders/a.csv", format!("{HEADER}\n{rows}"))
         .run_ok();
-    assert_readers_agree(&project, &["staging.orders", "common.orders"]);
+    let seen = assert_readers_agree(&project, &["staging.orders", "common.orders"]);
+    assert_eq!(
+        seen["common.orders"]["delta_encoded"],
+        json!(["_line", "id", "placed", "price"])
+    );
 }

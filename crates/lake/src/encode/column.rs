@@ -158,7 +158,6 @@ impl FlatColumn {
             body.extend_from_slice(&(levels.len() as u32).to_le_bytes());
             body.append(&mut levels);
         }
-        let texts = Some(body.len()).filter(|_| self.is_plain && self.text_bytes.is_some());
         let encoding = if self.is_plain || self.dictionary.interner.len() == 0 {
             self.values.end_page(&mut body)
         } else {
@@ -172,7 +171,7 @@ impl FlatColumn {
 
         let (def_level_encoding, rep_level_encoding) = (Encoding::RLE, Encoding::RLE);
         let page = Page::DataPage {
-            buf: compress(&body, texts)?,
+            buf: compress(&body)?,
             num_values: rows as u32,
             encoding,
             def_level_encoding,
@@ -198,7 +197,7 @@ impl FlatColumn {
         let has_dictionary = self.dictionary.interner.len() > 0;
         if has_dictionary {
             let (buf, num_values) = (
-                compress(&self.dictionary.page, None)?,
+                compress(&self.dictionary.page)?,
                 self.dictionary.interner.len() as u32,
             );
             let page = Page::DictionaryPage {
