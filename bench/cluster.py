@@ -124,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binaries", type=Path, required=True, help="a folder that has both")
     parser.add_argument(
-        "sizes", nargs="*", metavar="FILESxROWS", default=["8x1000000", "1x8000000", "400x100"]
+        "sizes", nargs="*", metavar="FILESxROWS", default=["4x1000000", "1x4000000", "100x100"]
     )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as work:
