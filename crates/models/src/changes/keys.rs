@@ -1,26 +1,33 @@
 //! A set of keys, each a tuple of values in which null is a value like any other.
 
-use std::slice::from_ref;
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, UInt32Array, new_null_array};
+use arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, Int64Array, UInt32Array,
+    make_comparator, new_null_array,
+};
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::{cast, filter, take};
+use arrow::compute::{SortColumn, SortOptions, cast, filter, lexsort_to_indices, max, min, take};
 use arrow::datatypes::{DataType, Decimal128Type, Int64Type, TimeUnit, UInt64Type};
 use arrow::error::ArrowError;
 use arrow::row::{RowConverter, Rows, SortField};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use lakewright_lake::Bounds;
 
 type Result<T> = std::result::Result<T, ArrowError>;
+
+/// The most that a [`Span`] may take, for each key and for a set of any size.
+const SPAN_BITS_PER_KEY: u64 = 256;
+const SPAN_BITS: u64 = 1 << 20;
 
 #[derive(Debug)]
 pub struct Keys {
     /// Each key once, in the types of [`comparable`].
     columns: Vec<ArrayRef>,
     index: Index,
+    span: Option<Span>,
     /// Of a single column, the rows in the order of their values, without null.
-    sorted: OnceLock<Vec<Box<[u8]>>>,
+    sorted: OnceLock<UInt32Array>,
 }
 
 /// From a key to its place in the set.
@@ -34,6 +41,37 @@ enum Index {
     Tuples(HashMap<Box<[u8]>, u32>),
 }
 
+/// A bit for each integer from the least key to the greatest. Unlike the index, it mostly stays in the processor's cache.
+#[derive(Debug)]
+struct Span {
+    least: i64,
+    bits: BooleanBuffer,
+}
+
+impl Span {
+    /// None if the keys are too far apart.
+    fn of(keys: &Int64Array) -> Option<Self> {
+        let (least, greatest) = min(keys).zip(max(keys))?;
+        let last = greatest.abs_diff(least);
+        if last >= SPAN_BITS.max(keys.len() as u64 * SPAN_BITS_PER_KEY) {
+            return None;
+        }
+        let mut bits = BooleanBufferBuilder::new(last as usize + 1);
+        bits.append_n(last as usize + 1, false);
+        for key in keys.iter().flatten() {
+            bits.set_bit(key.abs_diff(least) as usize, true);
+        }
+        let bits = bits.finish();
+        Some(Self { least, bits })
+    }
+
+    fn contains(&self, value: i64) -> bool {
+        // A value below the least wraps to a place beyond the end.
+        let place = value.wrapping_sub(self.least).cast_unsigned();
+        place < self.bits.len() as u64 && self.bits.value(place as usize)
+    }
+}
+
 impl Keys {
     /// The distinct rows of `columns`, of which there is at least one.
     pub fn new(columns: &[ArrayRef]) -> Result<Self> {
@@ -45,7 +83,7 @@ impl Keys {
         };
         let index = match columns.as_slice() {
             [only] if let Some(values) = only.as_primitive_opt::<Int64Type>() => {
-                let (mut places, mut null) = (HashMap::default(), None);
+                let (mut places, mut null) = (HashMap::with_capacity(values.len()), None);
                 for (row, value) in values.iter().enumerate() {
                     match value {
                         Some(value) => places.entry(value).or_insert_with(|| next_place(row)),
@@ -66,9 +104,15 @@ impl Keys {
         };
         let firsts = UInt32Array::from(firsts);
         let columns = columns.iter().map(|column| take(column, &firsts, None));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        let span = match &index {
+            Index::Integers { .. } => Span::of(columns[0].as_primitive()),
+            Index::Tuples(_) => None,
+        };
         Ok(Self {
-            columns: columns.collect::<Result<_>>()?,
+            columns,
             index,
+            span,
             sorted: OnceLock::new(),
         })
     }
@@ -112,6 +156,14 @@ impl Keys {
     }
 
     pub fn contains(&self, columns: &[ArrayRef]) -> Result<BooleanBuffer> {
+        if let (Some(span), [only]) = (&self.span, columns) {
+            let values = like(&self.columns[0], only)?;
+            if values.null_count() == 0 {
+                let values = values.as_primitive::<Int64Type>().values();
+                let is_key = |row| span.contains(values[row]);
+                return Ok(BooleanBuffer::collect_bool(values.len(), is_key));
+            }
+        }
         let places = self.places(columns)?;
         Ok(BooleanBuffer::collect_bool(places.len(), |row| {
             places[row].is_some()
@@ -140,24 +192,29 @@ impl Keys {
     /// For each part of a table, whether it may have one of these keys, which are of a single column.
     pub(super) fn may_be_within(&self, bounds: &Bounds) -> Result<Vec<bool>> {
         let own = &self.columns[0];
-        if self.sorted.get().is_none() {
-            let keys = encode(&self.columns)?;
-            let known = (0..own.len()).filter(|row| own.is_valid(*row));
-            let mut sorted: Vec<Box<[u8]>> = known.map(|row| keys.row(row).data().into()).collect();
-            sorted.sort_unstable();
-            self.sorted.get_or_init(|| sorted);
-        }
-        let sorted = self.sorted.get().map_or(&[][..], Vec::as_slice);
+        let sorted = self.sorted()?;
         let [least, greatest] = [like(own, &bounds.least)?, like(own, &bounds.greatest)?];
         let is_unknown = |part| least.is_null(part) || greatest.is_null(part);
-        let [lows, highs] = [encode(from_ref(&least))?, encode(from_ref(&greatest))?];
+        let against = |bounds| make_comparator(own, bounds, SortOptions::default());
+        let [to_least, to_greatest] = [against(&least)?, against(&greatest)?];
         let may_have = |(part, may_have_null): (usize, &bool)| {
-            let first = sorted.partition_point(|key| **key < *lows.row(part).data());
+            let first = sorted.partition_point(|key| to_least(*key as usize, part).is_lt());
             (*may_have_null && own.null_count() > 0)
                 || (is_unknown(part) && !self.is_empty())
-                || (sorted.get(first)).is_some_and(|key| **key <= *highs.row(part).data())
+                || (sorted.get(first)).is_some_and(|key| to_greatest(*key as usize, part).is_le())
         };
         Ok((bounds.may_have_null.iter().enumerate().map(may_have)).collect())
+    }
+
+    fn sorted(&self) -> Result<&[u32]> {
+        if let Some(sorted) = self.sorted.get() {
+            return Ok(sorted.values());
+        }
+        let values = self.columns[0].clone();
+        let (nulls, options) = (values.null_count(), None);
+        let nulls_first = lexsort_to_indices(&[SortColumn { values, options }], None)?;
+        let known = nulls_first.slice(nulls, self.len() - nulls);
+        Ok(self.sorted.get_or_init(|| known).values())
     }
 }
 
@@ -206,4 +263,71 @@ fn comparable(column: &ArrayRef) -> Result<ArrayRef> {
         real if real.is_floating() => lakewright_sql::canonical(&cast(column, &Float64)?),
         _ => column.clone(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::StringArray;
+
+    use super::*;
+
+    /// Near zero or near either end of the integers, close together or far apart.
+    fn draw(random: &mut fastrand::Rng, count: usize) -> Vec<Option<i64>> {
+        let centres = [0, i64::MIN, i64::MAX];
+        let (first, kinds, has_null) = (random.usize(..3), random.usize(1..3), random.bool());
+        let value = |_| {
+            let centre = centres[(first + random.usize(..kinds)) % 3];
+            let value = centre.saturating_add(random.i64(-20..20));
+            (!has_null || random.usize(..8) > 0).then_some(value)
+        };
+        (0..count).map(value).collect()
+    }
+
+    fn integers(values: &[Option<i64>]) -> ArrayRef {
+        Arc::new(Int64Array::from(values.to_vec()))
+    }
+
+    /// In the same order as the integers.
+    fn texts(values: &[Option<i64>]) -> ArrayRef {
+        let text = |value: i64| format!("{:020}", value.abs_diff(i64::MIN));
+        Arc::new(StringArray::from_iter(
+            values.iter().map(|value| value.map(text)),
+        ))
+    }
+
+    #[test]
+    fn a_set_answers_as_a_search_of_its_keys_does() {
+        for (seed, column) in (0..600).flat_map(|seed| [integers, texts].map(|of| (seed, of))) {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let [own, asked, others] =
+                [seed as usize % 12, 40, 40].map(|count| draw(&mut random, count));
+            let keys = Keys::new(&[column(&own)]).unwrap();
+
+            let found = Vec::from_iter(&keys.contains(&[column(&asked)]).unwrap());
+            let expected = Vec::from_iter(asked.iter().map(|value| own.contains(value)));
+            assert_eq!(found, expected, "seed {seed}");
+
+            let ends = asked.iter().zip(&others);
+            let (least, greatest): (Vec<_>, Vec<_>) =
+                ends.map(|(a, b)| (*a.min(b), *a.max(b))).unzip();
+            let may_have_null = Vec::from_iter((0..least.len()).map(|_| random.bool()));
+            let expected = Vec::from_iter((0..least.len()).map(|part| {
+                own.iter().any(|key| match key {
+                    _ if least[part].is_none() => true,
+                    None => may_have_null[part],
+                    key => (least[part]..=greatest[part]).contains(key),
+                })
+            }));
+            let bounds = Bounds {
+                least: column(&least),
+                greatest: column(&greatest),
+                may_have_null,
+            };
+            assert_eq!(
+                keys.may_be_within(&bounds).unwrap(),
+                expected,
+                "seed {seed}"
+            );
+        }
+    }
 }

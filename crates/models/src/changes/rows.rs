@@ -4,7 +4,7 @@ use arrow::array::{Array, ArrayRef, UInt32Array, new_empty_array, new_null_array
 use arrow::compute::{cast, concat, take};
 use arrow::datatypes::DataType;
 use arrow::error::ArrowError;
-use foldhash::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 use super::keys::encode;
 
@@ -36,7 +36,7 @@ impl Rows {
         if columns.is_empty() {
             return Ok(Self::nulls(&[], count.min(1)));
         }
-        let (encoded, mut seen) = (encode(&columns)?, HashSet::default());
+        let (encoded, mut seen) = (encode(&columns)?, HashSet::with_capacity(count));
         let firsts = (0..count).filter(|row| seen.insert(encoded.row(*row).data()));
         Self { columns, count }.take(firsts.map(|row| Some(row as u32)))
     }
