@@ -21,6 +21,8 @@ pub(crate) const FILE_BYTES: usize = 128 << 20;
 /// What all of a writer's open files may hold in memory, however many partitions the rows fall in.
 const BUFFERED_BYTES: usize = 96 << 20;
 const UPLOAD_PART_BYTES: usize = 8 << 20;
+/// Small files mostly wait for the store, so this many are sent at once, as long as they fit in one part together.
+const UPLOADS_AT_ONCE: usize = 16;
 /// A file with this many rows ends where its drop does, so that correcting one drop does not rewrite a large other.
 const SHARED_FILE_ROWS: u64 = 100_000;
 /// Rows mostly come date after date. A file that this many batches have passed by is taken to be complete, if ending it
@@ -40,8 +42,9 @@ pub struct TableWriter {
     flag: Option<&'static str>,
     open: BTreeMap<Part, OpenFile>,
     closed: Vec<DataFile>,
-    /// At most the last of `closed`.
-    uploading: JoinSet<std::io::Result<()>>,
+    /// The last few of `closed`. Each gives its size when it is done.
+    uploading: JoinSet<std::io::Result<usize>>,
+    uploading_bytes: usize,
     shared_file_rows: u64,
     file_rows: u64,
     batches: u64,
@@ -74,6 +77,7 @@ impl TableWriter {
             open: BTreeMap::new(),
             closed: Vec::new(),
             uploading: JoinSet::new(),
+            uploading_bytes: 0,
             shared_file_rows: SHARED_FILE_ROWS,
             file_rows: u64::MAX,
             batches: 0,
@@ -149,7 +153,7 @@ impl TableWriter {
         for part in parts {
             self.close(part).await?;
         }
-        self.finish_upload().await?;
+        while self.finish_an_upload().await? {}
         Ok(self.closed)
     }
 
@@ -247,16 +251,17 @@ impl TableWriter {
         };
         let (bytes, footer) = file.encoder.finish()?;
         // The next file is encoded while the store takes the end of this one.
-        self.finish_upload().await?;
-        let mut upload = file.upload;
+        let (mut upload, size) = (file.upload, file.encoder.length());
+        while !self.has_room_to_upload(size) && self.finish_an_upload().await? {}
+        self.uploading_bytes += size;
         self.uploading.spawn(async move {
             upload.put(bytes).await?;
-            upload.shutdown().await
+            upload.shutdown().await.map(|()| size)
         });
         let statistics = statistics::describe(&self.file_schema, &footer)?;
         self.closed.push(DataFile {
             path: file.path.into(),
-            bytes: file.encoder.length() as u64,
+            bytes: size as u64,
             rows: file.rows,
             partition_date: part.0,
             drops: statistics::drop_range(&statistics),
@@ -265,13 +270,26 @@ impl TableWriter {
         Ok(())
     }
 
-    async fn finish_upload(&mut self) -> Result<()> {
+    fn has_room_to_upload(&self, size: usize) -> bool {
+        self.uploading.len() < UPLOADS_AT_ONCE && self.uploading_bytes + size <= UPLOAD_PART_BYTES
+    }
+
+    /// False if none was under way.
+    async fn finish_an_upload(&mut self) -> Result<bool> {
         let Some(outcome) = self.uploading.join_next().await else {
-            return Ok(());
+            return Ok(false);
         };
-        outcome
-            .map_err(|error| self.fault(error))?
-            .map_err(|error| self.fault(error))
+        match outcome.unwrap_or_else(|error| Err(error.into())) {
+            Ok(size) => {
+                self.uploading_bytes -= size;
+                Ok(true)
+            }
+            Err(error) => {
+                // Or a file could arrive after the failed draft has removed its own.
+                while self.uploading.join_next().await.is_some() {}
+                Err(self.fault(error))
+            }
+        }
     }
 
     fn fault(&self, cause: impl std::fmt::Display) -> Error {
