@@ -15,8 +15,13 @@ const KEY_SHARE: f64 = 0.5;
 /// Joining, grouping or sorting a row.
 const COMPUTING: f64 = 3.0;
 const WRITING: f64 = 3.0;
-/// Reading a stored row twice, to compare and to copy it.
-const COMPARING: f64 = 2.0;
+/// Carrying a changed row's key through the plan. Unlike a rebuild's work, this is done by one core.
+const INDEXING: f64 = 20.0;
+/// Writing a row, comparing it with the stored one and logging both, mostly by one core too.
+const REPLACING: f64 = 30.0;
+/// Reading a stored row twice, to compare and to copy it, and writing it again. This is on the low side, since a
+/// large model that is rebuilt cannot tell the models behind it what changed.
+const COPYING: f64 = 5.0;
 /// What may be spent on finding the keys, as a share of a rebuild. It is lost if a rebuild follows.
 const SEARCH_SHARE: f64 = 0.25;
 /// Work below this takes too little time to be worth weighing.
@@ -89,7 +94,7 @@ impl Budget {
 
     /// Accounts for the rows that left and came in the inputs, each of which is indexed as a key.
     pub fn spend_on_change(&mut self, change: Size) -> Followed<()> {
-        self.spent += change.reading() + change.rows as f64 * COMPUTING;
+        self.spent += change.reading() + change.rows as f64 * INDEXING;
         self.hold(change.rows)?;
         match self.allows(self.spent, SEARCH_SHARE) {
             true => Ok(()),
@@ -146,8 +151,8 @@ impl Budget {
         let computed = (self.inputs.rows as f64 * share).min(read.rows as f64);
         let cost = read.reading()
             + computed * COMPUTING
-            + stale as f64 * (WRITING + COMPARING)
-            + holding.reading() * (WRITING + COMPARING);
+            + stale as f64 * REPLACING
+            + holding.reading() * COPYING;
         match self.allows(cost, 1.0) {
             true => Ok(()),
             false => Err(Stop::Dearer(format!(
