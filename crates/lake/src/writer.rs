@@ -343,7 +343,9 @@ fn split_by_date(batch: &RecordBatch) -> Result<Vec<(Option<NaiveDate>, RecordBa
 #[cfg(test)]
 mod tests {
     use arrow::array::{ArrayRef, Float64Array};
+    use object_store::ObjectStoreExt;
     use object_store::memory::InMemory;
+    use object_store::throttle::{ThrottleConfig, ThrottledStore};
 
     use super::*;
     use crate::{Lake, Store, date_column};
@@ -370,5 +372,31 @@ mod tests {
         let files = writer.finish().await.unwrap();
         let sizes: Vec<_> = files.iter().map(|file| file.rows).collect();
         assert_eq!(sizes, [200_000, 1, 6, IDLE_BATCHES]);
+    }
+
+    #[tokio::test]
+    async fn every_file_is_in_a_slow_store_when_the_writer_has_finished() {
+        let slow = ThrottleConfig {
+            wait_put_per_call: std::time::Duration::from_millis(5),
+            ..ThrottleConfig::default()
+        };
+        let store = Store::folder(std::env::temp_dir()).unwrap();
+        let lake =
+            Lake::new(store.wrapped(|_| Arc::new(ThrottledStore::new(InMemory::new(), slow))));
+        let count = 2 * UPLOADS_AT_ONCE + 3;
+        let days = arrow::array::Date32Array::from_iter_values(0..count as i32);
+        let columns = [
+            ("day", Arc::new(days.clone()) as ArrayRef),
+            (PARTITION_DATE, Arc::new(days)),
+        ];
+        let rows = RecordBatch::try_from_iter(columns).unwrap();
+        let mut writer = lake.draft().writer("table".into(), rows.schema());
+        writer.write(&rows).await.unwrap();
+        let files = writer.finish().await.unwrap();
+        assert_eq!(files.len(), count);
+        for file in files {
+            let stored = lake.store().objects().head(&file.location()).await.unwrap();
+            assert_eq!(stored.size, file.bytes);
+        }
     }
 }

@@ -163,3 +163,33 @@ impl Budget {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For the latest row by key, where `changed` keys are in files of `holding` rows in all.
+    fn follows(rows: u64, changed: u64, holding: u64) -> bool {
+        let size = |rows: u64| Size {
+            rows,
+            files: rows.div_ceil(1 << 16),
+        };
+        let mut budget = Budget::new(size(rows + changed), size(rows), 1 << 31, true);
+        (budget.spend_on_change(size(changed)))
+            .and_then(|()| budget.spend_on_keys(size(holding)))
+            .and_then(|()| budget.check_rest(size(holding + changed), changed, size(holding)))
+            .is_ok()
+    }
+
+    #[test]
+    fn a_hundredth_of_the_keys_is_followed_and_a_fifth_is_not() {
+        assert!(follows(2_000_000, 20_000, 65_000));
+        assert!(!follows(2_000_000, 400_000, 400_000));
+    }
+
+    #[test]
+    fn a_few_keys_are_followed_even_if_they_are_in_every_file() {
+        assert!(follows(500_000, 50, 500_000));
+        assert!(!follows(500_000, 30_000, 500_000));
+    }
+}
